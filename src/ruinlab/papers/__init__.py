@@ -1,0 +1,1 @@
+"""One module a source: its own formulas and algorithms, in its own symbols."""

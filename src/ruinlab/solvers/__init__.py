@@ -1,0 +1,1 @@
+"""The numerical methods behind `ruin_probability`. Private: one method a file."""
