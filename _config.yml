@@ -1,0 +1,52 @@
+# Jupyter Book's settings. `make book` executes the notebooks, assembles the sources in
+# _build/source, and builds from there: paths below are relative to book/.
+title: The Ruin of an Insurer
+author: The ruinlab authors
+copyright: "2026"
+only_build_toc_files: true
+
+execute:
+  execute_notebooks: "off"
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, linkify, smartquotes]
+
+bibtex_bibfiles: [references.bib]
+
+latex:
+  latex_engine: xelatex
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: ruinlab.tex
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - sphinx_exercise
+    - sphinx_proof
+  local_extensions:
+    tools.extension: .
+  recursive_update: true
+  config:
+    language: en
+    nitpicky: true
+    html_show_copyright: false
+    html_theme_options:
+      # A second search box here would disable the menu button on phones.
+      navbar_persistent: []
+      show_toc_level: 1
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    nb_render_markdown_format: myst
+    nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    default_role: code

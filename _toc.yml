@@ -1,0 +1,9 @@
+# Each file is book/<file>.md. One with a Jupytext header is executed; the rest are plain pages.
+format: jb-book
+root: index
+parts:
+  - caption: Reference
+    chapters:
+      - file: checks
+      - file: api
+      - file: bibliography

@@ -1,0 +1,77 @@
+"""The book's pages: Markdown files under book/, of which those with a Jupytext header are run."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tools import BOOK, ROOT
+
+
+@dataclass(frozen=True)
+class Page:
+    source: Path
+
+    @property
+    def name(self) -> str:
+        return self.source.stem
+
+    @property
+    def docname(self) -> str:
+        """The path that Sphinx and _toc.yml know the page by."""
+        return self.source.relative_to(BOOK).with_suffix("").as_posix()
+
+    @property
+    def text(self) -> str:
+        return self.source.read_text(encoding="utf-8")
+
+    @property
+    def title(self) -> str:
+        heading = re.search(r"^# (.+)", self.text, re.MULTILINE)
+        return heading[1] if heading else self.name
+
+    @property
+    def is_notebook(self) -> bool:
+        header = re.match(r"---\n(.*?)\n---\n", self.text, re.DOTALL)
+        return header is not None and "jupytext" in yaml.safe_load(header[1])
+
+    @property
+    def is_chapter(self) -> bool:
+        return self.source.parent.name == "chapters"
+
+    @property
+    def variation(self) -> Path:
+        """The file of other values for the page's parameters."""
+        return BOOK / "variations" / f"{self.name}.yaml"
+
+
+def all_pages() -> list[Page]:
+    """List every page in the folder, whether or not _toc.yml has it yet."""
+    return [Page(path) for path in sorted(BOOK.rglob("*.md")) if ".ipynb_" not in str(path)]
+
+
+def listed_pages() -> list[Page]:
+    """List the pages of _toc.yml, in reading order."""
+    contents = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
+    pages = [Page(BOOK / f"{docname}.md") for docname in _files(contents)]
+    for page in pages:
+        if not page.source.exists():
+            raise SystemExit(f"_toc.yml lists {page.docname}, but {page.source} does not exist")
+    return pages
+
+
+def find_page(name: str) -> Page:
+    for page in all_pages():
+        if name in (page.name, page.docname):
+            return page
+    names = ", ".join(page.name for page in all_pages())
+    raise SystemExit(f"There is no page called {name!r}. Choose from: {names}")
+
+
+def _files(entry: Any) -> list[str]:
+    if isinstance(entry, list):
+        return [name for item in entry for name in _files(item)]
+    own = [entry[key] for key in ("root", "file") if key in entry]
+    return own + _files([entry.get(key, []) for key in ("parts", "chapters", "sections")])
