@@ -1,0 +1,76 @@
+"""Checks on what the user passes in."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+def real_array(name: str, value: ArrayLike) -> Array:
+    """Return `value` as an array of floats without NaN, or say why it is not one."""
+    try:
+        if np.ma.is_masked(value):
+            raise TypeError
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "iufO" or (
+            raw.dtype.kind == "O" and any(v is None or isinstance(v, str) for v in raw.flat)
+        ):
+            raise TypeError
+        array = raw.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be real numbers; got {value!r:.80}.") from None
+    if np.isnan(array).any():
+        where = f" at position {np.flatnonzero(np.isnan(array))[0]}" if array.ndim else ""
+        raise ValueError(f"{name} is NaN{where}; give a number.")
+    return array
+
+
+def real_number(name: str, value: ArrayLike, *, signed: bool = False) -> float:
+    """Return `value` as one finite float, which may be negative only if `signed`."""
+    array = real_array(name, value)
+    if array.ndim:
+        raise TypeError(f"{name} must be a single number; got {value!r:.80}.")
+    if not np.isfinite(array):
+        raise ValueError(f"{name} must be finite; got {value}.")
+    if array < 0 and not signed:
+        raise ValueError(f"{name} must be zero or positive; got {value}.")
+    return float(array)
+
+
+def broadcast_with_horizon(name: str, value: ArrayLike, horizon: ArrayLike) -> tuple[Array, Array]:
+    """Return `value` and `horizon` as float arrays of one shape."""
+    values, horizons = real_array(name, value), real_array("horizon", horizon)
+    if (horizons < 0).any():
+        raise ValueError(f"horizon must be zero or positive; got {horizons.min()}.")
+    try:
+        values, horizons = np.broadcast_arrays(values, horizons)
+    except ValueError:
+        raise ValueError(
+            f"{name} of shape {values.shape} and horizon of shape {horizons.shape} do not "
+            f"broadcast; for every pair, pass {name}[:, None]."
+        ) from None
+    return values, horizons
+
+
+def call_vectorised(name: str, function: Callable[[Array], ArrayLike], points: Array) -> Array:
+    """Call a user's function on `points`, and insist on one real number for each."""
+    flat = points.flatten()
+    try:
+        with np.errstate(all="ignore"):
+            result = function(flat)
+    except Exception as cause:
+        raise TypeError(
+            f"The {name} function failed on a NumPy array ({type(cause).__name__}: {cause}). "
+            "It must be vectorised: use np.where in place of if, and np.exp in place of math.exp."
+        ) from cause
+    values = np.asarray(result)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"The {name} function must return real numbers; got {result!r:.80}.")
+    if values.shape not in ((), flat.shape):
+        raise ValueError(
+            f"The {name} function returned shape {values.shape} for {flat.size} points; "
+            "it must return one number for each."
+        )
+    return np.broadcast_to(values.astype(float), flat.shape).reshape(points.shape)

@@ -1,0 +1,73 @@
+"""Polynomials on the unit interval: the raw material of every table and solver."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import ArrayLike, NDArray
+
+from ruinlab._arguments import Array
+
+EPS = float(np.finfo(float).eps)
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def basis(x: ArrayLike, count: int) -> Array:
+    """The first `count` orthonormal Legendre polynomials of [0, 1] at `x`, on a new last axis."""
+    scale = np.sqrt(2 * np.arange(count) + 1)
+    return legendre.legvander(2 * np.asarray(x, dtype=float) - 1, count - 1) * scale
+
+
+@cache
+def to_coefficients(count: int) -> Array:
+    """Values at the Gauss nodes, times this matrix, are coefficients in `basis`."""
+    return np.linalg.inv(basis(gauss(count)[0], count)).T
+
+
+@cache
+def end_values(count: int) -> tuple[Array, Array]:
+    """The polynomials of `basis` at 0 and at 1."""
+    right = np.sqrt(2 * np.arange(count) + 1.0)
+    return right * (-1.0) ** np.arange(count), right
+
+
+@cache
+def derivative(count: int) -> Array:
+    """This matrix, times coefficients in `basis`, gives those of the derivative."""
+    left, right = end_values(count)
+    return np.triu(np.outer(right, right) - np.outer(left, left), 1)
+
+
+def integrated_basis(x: Array, count: int) -> Array:
+    """The integrals of `basis` from 0 to `x`, in a form that keeps its digits near 0 and 1."""
+    k = np.arange(count)
+    slopes = basis(x, count) @ derivative(count)
+    integrals = slopes * (x * (x - 1))[..., None] / np.maximum(k * (k + 1), 1)
+    integrals[..., 0] = x
+    return integrals
+
+
+@cache
+def lobatto(count: int) -> tuple[Array, Array]:
+    """Chebyshev points on [0, 1], ends included, and the map from values to coefficients."""
+    points = chebyshev.chebpts2(count)
+    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, count - 1)).T
+
+
+def ranges(starts: NDArray[np.intp], counts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Concatenate ``range(start, start + count)`` for each pair."""
+    return np.arange(counts.sum()) + np.repeat(starts - np.cumsum(counts) + counts, counts)
+
+
+def narrowest_of_clusters(edges: Array, tiny: NDArray[np.bool_]) -> Array:
+    """Where bisection closed in on a point: the right edge of the narrowest of each tiny run."""
+    index = np.flatnonzero(tiny)
+    runs = np.split(index, np.flatnonzero(np.diff(index) > 1) + 1) if index.size else []
+    widths = np.diff(edges)
+    return np.array([edges[run[np.argmin(widths[run])] + 1] for run in runs], dtype=float)

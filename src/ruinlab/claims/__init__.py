@@ -1,0 +1,6 @@
+"""The law of one claim, however the user describes it."""
+
+from ruinlab.claims._build import claim_law, covered, mixture
+from ruinlab.claims._law import ClaimLaw
+
+__all__ = ["ClaimLaw", "claim_law", "covered", "mixture"]

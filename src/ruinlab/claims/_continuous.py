@@ -1,0 +1,199 @@
+"""Claims with a density, and the part of them that a policy pays."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ruinlab._arguments import Array
+from ruinlab._polynomials import gauss
+from ruinlab.claims._law import ClaimLaw
+from ruinlab.claims._scipy import SciPyLaw
+from ruinlab.claims._table import TailTable
+
+
+class Continuous(ClaimLaw):
+    """A continuous SciPy distribution. Its table is built when first needed."""
+
+    def __init__(self, law: SciPyLaw) -> None:
+        self._law = law
+        self.support = law.support
+        erlang = law.erlang
+        self._erlangs = None if erlang is None else (erlang,)
+
+    def __repr__(self) -> str:
+        return repr(self._law)
+
+    @cached_property
+    def _table(self) -> TailTable:
+        return TailTable(self._law)
+
+    @cached_property
+    def mean(self) -> float:
+        if self._erlangs:
+            return self._erlangs[0].shape / self._erlangs[0].rate
+        return self.moment(1)
+
+    @cached_property
+    def mgf_limit(self) -> float:
+        # Quadrature finds a finite mgf even for a lognormal, so read the far log density instead.
+        if self.support[1] < np.inf:
+            return np.inf
+        if self._erlangs:
+            return self._erlangs[0].rate
+        x = (self._table.median - self.support[0]) * 2.0 ** np.arange(-2, 52)
+        log_density = self._law.call("logpdf", self.support[0] + x)
+        sound = np.isfinite(log_density) & ~((log_density < -700) & (log_density > -750))
+        count = int(np.flatnonzero(sound)[-1]) + 1
+        if count < 4 or not sound[count - 4 : count].all():
+            count = int(np.argmin(np.append(sound, False)))
+        if count < 4:
+            return np.inf
+        # Second differences on doubling points cancel any power of x, and leave the rate.
+        falls = -np.diff(log_density[count - 4 : count], 2)
+        if not falls.min() > 1:
+            return 0.0
+        before, rate = falls / x[count - 4 : count - 2]
+        slack = 1e-6 if count == x.size else 1e-2
+        if abs(rate / before - 1) < slack:
+            return float(rate)
+        return np.inf if rate > before else 0.0
+
+    @property
+    def kinks(self) -> Array:
+        return self._table.kinks
+
+    @cached_property
+    def knots(self) -> Array:
+        ends = [end for end in self.support if end < np.inf]
+        return np.union1d(self._table.edges, ends)
+
+    @property
+    def _tail_index(self) -> float:
+        return self._table.index
+
+    @property
+    def _tolerance(self) -> float:
+        return max(self._table.tolerance, self._table.tail_tolerance / 100)
+
+    def _sf(self, x: Array) -> Array:
+        return self._table.sf(x)
+
+    def _integral_of_tail(self, left: Array, right: Array) -> Array:
+        nodes, weights = gauss(9)
+        width = right - left
+        return width * (self._sf(left[..., None] + width[..., None] * nodes) @ weights)
+
+    @cached_property
+    def _stop_loss_at_knots(self) -> Array:
+        cells = self._integral_of_tail(self.knots[:-1], self.knots[1:])
+        return np.append(np.cumsum(cells[::-1])[::-1], 0.0)
+
+    def _stop_loss(self, x: Array) -> Array:
+        if self.mean == np.inf:
+            return np.full(x.shape, np.inf)
+        knots = self.knots
+        inside, far = np.minimum(x, knots[-1]), np.clip(x, knots[-1], 1e300)
+        above = knots.searchsorted(inside)
+        near = self._stop_loss_at_knots[above] + self._integral_of_tail(inside, knots[above])
+        return near + far * self._sf(far) / (self._tail_index - 1)
+
+    def _sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+        return self._law.sample(size, rng)
+
+    def _rule(self, cuts: tuple[float, ...]) -> tuple[Array, Array]:
+        table = self._table
+        first, last = table.edges[[0, -1]]
+        octaves = self.support[0] + (table.median - self.support[0]) * 4.0 ** np.arange(-15, 0)
+        x, weight = _gauss_between(np.clip(np.r_[table.edges, octaves, cuts], first, last))
+        x = np.r_[x, first, last]
+        weight = np.r_[weight * table.density(x[:-2]), 1 - table.tail[0], table.tail[-1]]
+        x, log_weight = x[weight > 0], np.log(weight[weight > 0])
+        if self._tail_index == np.inf and self.support[1] == np.inf and self.mgf_limit > 0:
+            # Near its limit the mgf draws on amounts too unlikely for the table.
+            far, weight = _gauss_between(last * 2.0 ** np.arange(0, 30, 0.5))
+            far_weight = np.log(weight) + self._law.call("logpdf", far)
+            sound = np.isfinite(far_weight) & (far_weight < -300)
+            x, log_weight = np.r_[x, far[sound]], np.r_[log_weight, far_weight[sound]]
+        return x, log_weight
+
+    def _moment_beyond_rule(self, k: float) -> float:
+        # The rule puts the power tail's mass at the table's end, which is too near.
+        table = self._table
+        if table.index == np.inf:
+            return 0.0
+        at_end = np.exp(np.log(table.tail[-1]) + k * np.log(table.edges[-1]))
+        return float(at_end * k / (table.index - k))
+
+    def _layer(self, deductible: float, limit: float) -> ClaimLaw:
+        return Layer(self, deductible, limit)
+
+
+class Layer(ClaimLaw):
+    """What is paid of a continuous claim above a deductible and up to a limit."""
+
+    def __init__(self, whole: Continuous, deductible: float, limit: float) -> None:
+        self._whole, self._deductible, self._limit = whole, deductible, limit
+        low, high = self._paid(np.array(whole.support))
+        self.support = (float(low), float(high))
+        self.has_atoms = limit < whole.support[1] - deductible
+
+    def __repr__(self) -> str:
+        return f"covered({self._whole}, deductible={self._deductible:g}, limit={self._limit:g})"
+
+    def _paid(self, claim: Array) -> Array:
+        return np.clip(claim - self._deductible, 0, self._limit)
+
+    @property
+    def mgf_limit(self) -> float:
+        return np.inf if self._limit < np.inf else self._whole.mgf_limit
+
+    @cached_property
+    def kinks(self) -> Array:
+        kinks = np.unique(self._paid(np.append(self._whole.kinks, self._whole.support[1])))
+        return kinks[(kinks > 0) & (kinks < np.inf)]
+
+    @cached_property
+    def knots(self) -> Array:
+        return np.union1d(self._paid(self._whole.knots), self.kinks)
+
+    @property
+    def _tail_index(self) -> float:
+        return np.inf if self._limit < np.inf else self._whole._tail_index
+
+    @property
+    def _tolerance(self) -> float:
+        return self._whole._tolerance
+
+    def _sf(self, x: Array) -> Array:
+        return np.where(x < 0, 1.0, self._whole._sf(x + self._deductible) * (x < self._limit))
+
+    def _stop_loss(self, x: Array) -> Array:
+        if self._limit == np.inf:
+            return self._whole._stop_loss(x + self._deductible)
+        # Summed afresh: a difference of stop-loss premiums fails when the mean is infinite.
+        edges = np.union1d(self.knots, np.minimum(x, self.support[1])) + self._deductible
+        cells = self._whole._integral_of_tail(edges[:-1], edges[1:])
+        beyond = np.append(np.cumsum(cells[::-1])[::-1], 0.0)
+        return beyond[edges.searchsorted(np.minimum(x, self.support[1]) + self._deductible)]
+
+    def _sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+        return self._paid(self._whole._sample(size, rng))
+
+    def _rule(self, cuts: tuple[float, ...]) -> tuple[Array, Array]:
+        cuts = tuple(self._deductible + cut for cut in (0.0, self._limit, *cuts))
+        x, log_weight = self._whole._rule(cuts)
+        return self._paid(x), log_weight
+
+    def _moment_beyond_rule(self, k: float) -> float:
+        return 0.0 if self._limit < np.inf else self._whole._moment_beyond_rule(k)
+
+    def _layer(self, deductible: float, limit: float) -> ClaimLaw:
+        limit = min(limit, max(self._limit - deductible, 0))
+        return Layer(self._whole, self._deductible + deductible, limit)
+
+
+def _gauss_between(edges: Array) -> tuple[Array, Array]:
+    edges = np.unique(edges)
+    nodes, weights = gauss(16)
+    width = np.diff(edges)[:, None]
+    return (edges[:-1, None] + width * nodes).ravel(), (width * weights).ravel()

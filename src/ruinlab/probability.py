@@ -1,0 +1,218 @@
+"""The ruin probability: check the question, choose a method, and vouch for the answer."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlab._arguments import Array, broadcast_with_horizon, real_array
+from ruinlab.estimate import AccuracyWarning, Estimate
+from ruinlab.model import RiskModel
+from ruinlab.solvers import closed_forms
+from ruinlab.solvers.infinite import reach_before_ruin, ruin_ever
+from ruinlab.solvers.landscape import Landscape
+
+_Solution = tuple[Array, Array, str]
+_MARCH = "Galerkin march of the Volterra equation"
+_SMALLEST_PROMISED = 1e-30
+
+
+def ruin_probability(
+    model: RiskModel,
+    u: ArrayLike,
+    horizon: ArrayLike = np.inf,
+    *,
+    method: Literal["auto", "general"] = "auto",
+) -> Estimate:
+    """Return the probability that the reserve falls below zero within the horizon.
+
+    Parameters
+    ----------
+    model : RiskModel
+    u : array_like
+        Initial reserves. A negative one is ruined already.
+    horizon : array_like, default infinity
+        Lengths of time. They broadcast against `u`, and a whole surface in one call costs
+        little more than its hardest point.
+    method : {"auto", "general"}, default "auto"
+        "auto" uses a closed form or a special method where one applies; "general" never does.
+
+    Returns
+    -------
+    Estimate
+        The probability, an estimate of its absolute error, and the method or reason.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the error may exceed the promise. For an infinite horizon that is a relative 1e-9,
+        down to probabilities of 1e-30; for a finite one, an absolute 1e-8. For observed losses
+        and other laws with atoms, it is an absolute 1e-7 and 1e-5.
+
+    Examples
+    --------
+    >>> import ruinlab as rl
+    >>> from scipy import stats
+    >>> model = rl.RiskModel(premium=2, claim_rate=1, claims=stats.lognorm(1))
+    >>> rl.ruin_probability(model, [10, 100]).value.round(8)
+    array([0.35261186, 0.00121938])
+    >>> rl.ruin_probability(model.replace(premium=1.5), 10).method
+    'ruin is certain: the income at high reserves (1.5) does not exceed the expected claims (1.64872)'
+    """  # noqa: E501
+    require_model(model)
+    if method not in ("auto", "general"):
+        raise ValueError(f"method must be 'auto' or 'general'; got {method!r}.")
+    reserves, horizons = broadcast_with_horizon("u", u, horizon)
+    psi = solve(model, reserves, horizons, general=method == "general")
+    warn_if_missed(model, psi, horizons)
+    return psi
+
+
+def reach_probability(model: RiskModel, u: ArrayLike, level: ArrayLike) -> Estimate:
+    """Return the probability that the reserve reaches `level` before ruin.
+
+    This stays informative where ruin in the end is certain.
+
+    Parameters
+    ----------
+    model : RiskModel
+        Its interest must be constant.
+    u, level : array_like
+        Initial reserves and the finite levels to reach. They broadcast.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
+    A fair game reaches 4 from 1 with probability 1/4:
+
+    >>> import ruinlab as rl
+    >>> round(float(rl.reach_probability(rl.RiskModel(premium=0, diffusion=1), 1, 4)), 10)
+    0.25
+    """
+    require_model(model)
+    _require_constant_interest(model)
+    reserves, levels = np.broadcast_arrays(real_array("u", u), real_array("level", level))
+    if not ((levels > 0) & (levels < np.inf)).all():
+        raise ValueError(f"level must be positive and finite; got {level}.")
+    if model.law is None and model.diffusion == 0:
+        raise ValueError("model has neither claims nor diffusion, so ruin is impossible.")
+    value, error = np.array(reserves >= levels, dtype=float), np.zeros(reserves.shape)
+    landscape = Landscape(model)
+    walls = {level: landscape.wall(level) for level in np.unique(levels).tolist()}
+    for wall in set(walls.values()):
+        behind = np.isin(levels, [level for level in walls if walls[level] == wall])
+        open_ = behind & (reserves >= 0) & (reserves < levels)
+        open_ &= reserves > (-1 if wall is None else wall)
+        if open_.any():
+            value[open_], error[open_] = reach_before_ruin(
+                landscape, reserves[open_], levels[open_]
+            )
+    chance = Estimate(np.clip(value, 0, 1), error, _MARCH)
+    warn_if_missed(model, chance, np.full(levels.shape, np.inf))
+    return chance
+
+
+def require_model(model: RiskModel) -> None:
+    if not isinstance(model, RiskModel):
+        raise TypeError(f"model must be a RiskModel; got {model!r:.80}.")
+
+
+def solve(model: RiskModel, u: Array, horizon: Array, *, general: bool = False) -> Estimate:
+    """`ruin_probability` for checked arrays of one shape, without the warning."""
+    if np.isinf(horizon).any():
+        _require_constant_interest(model)
+    value, error = np.array(u < 0, dtype=float), np.zeros(u.shape)
+    methods = ["a negative reserve is ruined already"] if value.any() else []
+    open_ = u >= 0
+    if model.law is None and model.diffusion == 0:
+        methods.append("ruin is impossible without claims or diffusion")
+        return Estimate(value, error, "; ".join(methods))
+    for settled, answer, reason in (
+        (horizon == 0, 0, "no time passes"),
+        ((u == 0) & (model.diffusion > 0), 1, "diffusion ruins a zero reserve at once"),
+        ((u == np.inf) & (horizon < np.inf), 0, "an infinite reserve is never exhausted"),
+    ):
+        if (open_ & settled).any():
+            value[open_ & settled] = answer
+            open_ = open_ & ~settled
+            methods += [] if open_.any() else [reason]
+    ever, within = open_ & np.isinf(horizon), open_ & np.isfinite(horizon)
+    if ever.any():
+        value[ever], error[ever], name = _for_ever(model, u[ever], general)
+        methods.append(name)
+    if within.any():
+        value[within], error[within], name = _within(model, u[within], horizon[within], general)
+        methods.append(name)
+    if not (np.isfinite(value).all() and (error >= 0).all()):
+        raise ValueError("This model is beyond the solver's reach: its numbers overflow.")
+    return Estimate(np.clip(value, 0, 1), np.minimum(error, 1), "; ".join(methods))
+
+
+def warn_if_missed(model: RiskModel, psi: Estimate, horizon: Array) -> None:
+    """Warn, at the caller's caller, where the error estimate exceeds the promise."""
+    error = np.asarray(psi.error)
+    allowed = _promised_error(model, psi.value, horizon)
+    missed = error > allowed
+    if missed.any():
+        worst = np.argmax(error / allowed)
+        warnings.warn(
+            f"{missed.sum()} of {missed.size} probabilities may miss the promised accuracy. The "
+            f"worst is {np.ravel(psi.value)[worst]:.6g}, with error {error.flat[worst]:.1e} "
+            f"where {allowed.flat[worst]:.1e} was promised. See .error for the rest.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+
+
+def _promised_error(model: RiskModel, value: Array, horizon: Array | float) -> Array:
+    if model.law is not None and model.law.has_atoms:
+        return np.where(np.isinf(horizon), 1e-7, 1e-5)
+    return np.where(np.isinf(horizon), 1e-9 * np.maximum(value, _SMALLEST_PROMISED), 1e-8)
+
+
+def _require_constant_interest(model: RiskModel) -> None:
+    if callable(model.interest):
+        raise ValueError(
+            "interest is a function of time, which needs a finite horizon; "
+            "pass horizon=..., or make interest a number."
+        )
+
+
+def _for_ever(model: RiskModel, u: Array, general: bool) -> _Solution:
+    landscape = Landscape(model)
+    reason = landscape.certain_ruin()
+    if reason:
+        return np.ones(u.size), np.zeros(u.size), f"ruin is certain: {reason}"
+    value, error = np.zeros((2, u.size))
+    finite = u < np.inf
+    if not finite.any():
+        return value, error, "an infinite reserve is never exhausted"
+    if not general and not callable(model.premium):
+        for name, formula in closed_forms.FOR_EVER.items():
+            with np.errstate(over="ignore", invalid="ignore"):
+                result = formula(model, u[finite])
+            # A formula that has lost digits to rounding gives way to the general method.
+            if result and (result[1] <= _promised_error(model, result[0], np.inf) / 2).all():
+                value[finite], error[finite] = result
+                return value, error, name
+    value[finite], error[finite] = ruin_ever(landscape, u[finite])
+    return value, error, _MARCH
+
+
+def _within(model: RiskModel, u: Array, horizon: Array, general: bool) -> _Solution:
+    if model.law is None and not (general or model.volatility or callable(model.premium)):
+        if not callable(model.interest):
+            with np.errstate(over="ignore"):
+                result = closed_forms.brownian_within(model, u, horizon)
+            if result:
+                return *result, "closed form for Brownian motion"
+        from ruinlab.solvers.first_passage import ruin_by_first_passage
+
+        return *ruin_by_first_passage(model, u, horizon), "first-passage integral equation"
+    from ruinlab.solvers.finite import ruin_within
+
+    return *ruin_within(model, u, horizon), "Galerkin method with Radau steps in time"

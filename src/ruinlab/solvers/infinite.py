@@ -1,0 +1,136 @@
+"""Ruin at any time: march the survival probability out, and normalise it at infinity."""
+
+import numpy as np
+
+from ruinlab._arguments import Array
+from ruinlab._polynomials import end_values, gauss, integrated_basis, to_coefficients
+from ruinlab.solvers.landscape import Landscape
+from ruinlab.solvers.march import March, out_of_reach
+
+_NEGLIGIBLE = 1e-150
+_FARTHEST = 1e100
+_ROUNDING = 5e-14
+
+
+def ruin_ever(landscape: Landscape, u: Array) -> tuple[Array, Array]:
+    """Return the ruin probability and its error, for a model in which ruin is not certain."""
+    march = March(landscape, u)
+    remainder, doubt, power = _march_to_infinity(march, landscape, float(u.max()))
+    below, above, wiggle = march.split_mass(u)
+    beyond = u > march.end
+    above += remainder
+    total = below + above
+    psi = above / total
+    error = _spread(psi) + (wiggle + doubt * below[:, 0] / total[:, 0]) / total[:, 0]
+    value = psi[:, 0]
+    error[beyond] += value[beyond]
+    value[beyond] *= (march.end / u[beyond]) ** power if value[beyond].sum() > 1e-100 else 0
+    if march.start > 0 and march.wall is None:
+        error += value * march.base[0] / total[:, 0]
+    return value, error + _ROUNDING * value
+
+
+def reach_before_ruin(landscape: Landscape, u: Array, level: Array) -> tuple[Array, Array]:
+    """Return the probability of reaching `level` before ruin, and its error."""
+    march = March(landscape, np.append(u, level), level=float(level.max()))
+    march.advance()
+    while march.end < level.max():
+        march.advance()
+    (start, _, start_wiggle), (goal, _, goal_wiggle) = map(march.split_mass, (u, level))
+    chance = start / goal
+    wiggle = (start_wiggle + chance[:, 0] * goal_wiggle) / goal[:, 0]
+    return chance[:, 0], _spread(chance) + wiggle + _ROUNDING * chance[:, 0]
+
+
+def _spread(versions: Array) -> Array:
+    return 2 * np.abs(versions[:, 1:] - versions[:, :1]).sum(axis=1)
+
+
+def _march_to_infinity(
+    march: March, landscape: Landscape, highest: float
+) -> tuple[Array, float, float]:
+    """Go on until the mass still to come is known. Return it, its error and its power law."""
+    model = march.model
+    tolerance = 1e-9 if model.law is not None and model.law.has_atoms else 1e-11
+    last_break = landscape.breaks.max(initial=0)
+    remainder, changes = np.full(3, np.inf), [np.inf, np.inf]
+    while True:
+        before = remainder[0] / march.reached[0] if march.widths.size else np.inf
+        march.advance()
+        end, reached, mass = march.end, march.reached[0], march.masses[:, 0]
+        if end >= max(highest, landscape.classical_from):
+            return _classical_remainder(march, float(landscape.premium[-1])), 0.0, np.inf
+        remainder, power = _power_law_remainder(march)
+        if abs(march.last_slope[0]) * end < 1e-280 * reached and end < landscape.safe_from:
+            raise out_of_reach(f"survival from {end:g} underflows before the drift turns safe")
+        if end > _FARTHEST * march.scale and power <= 0:
+            raise out_of_reach("survival does not level off, so ruin is certain or very nearly")
+        # A slowly converging tail repeats its latest change over many more panels.
+        change = abs(remainder[0] + mass[-1] - before * (reached - mass[-1])) if power > 0 else np.inf
+        repeats = 1 + end / (power * march.widths[-1]) if power > 0 else np.inf
+        changes = [changes[1], min(change * repeats, np.inf)]
+        doubt = max(changes)
+        if end > _FARTHEST * march.scale:
+            return remainder, doubt, power
+        if end < landscape.safe_from or power <= 0:
+            continue
+        wanted = mass[march.edges[:-1] >= highest].sum() + remainder[0]
+        allowed = tolerance * wanted * (reached + remainder[0]) / reached
+        if remainder[0] < _NEGLIGIBLE * reached:
+            allowed, doubt = _NEGLIGIBLE * reached, remainder[0]
+        elif end < highest:
+            continue
+        elif end < last_break:
+            doubt = max(doubt, 1e3 * remainder[0])
+        if doubt <= allowed and _mass_from_large_claims(march) <= 2 * remainder[0] + allowed:
+            return remainder, doubt + min(allowed, _mass_from_large_claims(march)), power
+
+
+def _power_law_remainder(march: March) -> tuple[Array, float]:
+    """The mass beyond the end, if g goes on as the power that fits the last panel."""
+    first = march.slopes[-1] @ end_values(march.modes)[0]
+    last, left = march.last_slope, march.edges[-2]
+    if not last.any():
+        return np.zeros(3), np.inf
+    if left == 0 or (last <= 0).any() or (first <= 0).any():
+        return np.full(3, np.inf), 0.0
+    powers = np.log(first / last) / np.log1p(march.widths[-1] / left) - 1
+    if powers.min() <= 0:
+        return np.full(3, np.inf), 0.0
+    return march.end * last / powers, float(powers[0])
+
+
+def _mass_from_large_claims(march: March) -> float:
+    """About the least mass that claims larger than the end can add, however rare they are."""
+    model = march.model
+    if model.law is None:
+        return 0.0
+    u = march.end * 2.0 ** np.arange(0, 40, 0.25)
+    tail = model.law._sf(u)
+    if tail[0] == 0:
+        return 0.0
+    # Probing a fast-growing premium only where a claim could matter keeps it from overflowing.
+    u, tail = u[tail > 0], tail[tail > 0]
+    steps = np.diff(u) * tail[1:] / (model.drift(u[1:]) + model.half_variance(u[1:]) / u[1:])
+    return float(model.claim_rate * march.reached[0] * steps.sum())
+
+
+def _classical_remainder(march: March, premium: float) -> Array:
+    """The exact mass beyond the end, when the drift is constant from there on.
+
+    Integrating the equation from the end U to infinity gives, with I the integrated tail,
+    (c - rate * mean) * mass = D g(U) + rate * [phi(0) I(U) + integral of I(U - s) g(s) ds].
+    """
+    model, end, n = march.model, march.end, march.modes
+    flux = model.half_variance(end) * march.last_slope
+    if march.kernel is None:
+        return flux / premium
+    law, widths = march.kernel.law, march.widths
+    tails = march.kernel.tail(end - march.edges[1:], widths)[:, : n + 1]
+    nodes = gauss(n + 2)[0]
+    integrals = integrated_basis(nodes, n + 1).T @ to_coefficients(n + 2)[:, :n]
+    stop_loss = (tails * (-1.0) ** np.arange(n + 1)) @ integrals * widths[:, None]
+    stop_loss[:, 0] += law._stop_loss(end - march.edges[:-1])
+    claims = march.base * law._stop_loss(np.array(end - march.start))
+    claims += np.einsum("p,pvk,pk->v", widths, march.slopes, stop_loss)
+    return (flux + march.rates * claims) / (premium - march.rates * law.mean)

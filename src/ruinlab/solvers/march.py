@@ -1,0 +1,230 @@
+"""The Volterra equation for the slope g of the survival probability, marched panel by panel.
+
+With p the drift, D half the variance and S the claims' tail,
+
+    D g' + p g = rate * [ phi(0) S(u) + integral of S(u - s) g(s) ds ].
+
+Every term is positive, so g keeps its relative accuracy however small it becomes. On each panel
+g is a polynomial, found by the upwind discontinuous Galerkin method. That is L-stable, so the
+stiff origin needs no series. Three versions of g are carried along: the best one, one of lower
+degree, and one with the claims' tail changed by its own uncertainty. Their differences are the
+error estimate.
+"""
+
+import numpy as np
+
+from ruinlab._arguments import Array
+from ruinlab._polynomials import EPS, basis, derivative, end_values, gauss, integrated_basis
+from ruinlab.model import RiskModel
+from ruinlab.solvers.breaks import power_of_two_below, shifted_by_claims
+from ruinlab.solvers.kernel import Kernel
+from ruinlab.solvers.landscape import Landscape
+
+_MOST_PANELS = 2500
+_SPARE_MODES = 3
+# For the coefficients that the lower degree lacks: beside g, and with atoms beside the total.
+_RELATIVE_TOLERANCE = 3e-10
+_ATOMS_RELATIVE_TOLERANCE = 1e-3
+_ATOMS_TOLERANCE = 5e-8
+
+
+class March:
+    """An unnormalised survival probability, extended to the right by `advance`.
+
+    The three versions are the second axis of `slopes`, and the last of `base` and `reached`.
+    """
+
+    def __init__(self, landscape: Landscape, reserves: Array, *, level: float = np.inf) -> None:
+        """Prepare to evaluate at `reserves`, and to normalise at `level`."""
+        self.model: RiskModel = landscape.model
+        self.scale = landscape.scale
+        law = self.model.law
+        self._has_atoms = law is not None and law.has_atoms
+        self._reserves = np.sort(reserves)
+        self.modes = n = 12 if self._has_atoms else 20
+        self.kernel = None if law is None else Kernel(law, n)
+        self.rates = self.model.claim_rate * np.array([1, 1, 1 + (law._tolerance if law else 0)])
+        self._nodes, weights = gauss(n + 8)
+        self._values = basis(self._nodes, n)
+        self._tests = self._values.T * weights
+        self._derivatives = self._values @ derivative(n)
+        self._choose_start(landscape, level)
+        self._corners = np.append(self.start, landscape.breaks[landscape.breaks > self.start])
+        if law is not None:
+            self._corners = shifted_by_claims(self._corners, law.kinks, rounds=16, most=48)
+        self._corners = np.append(self._corners, np.inf)
+        self.edges = np.array([self.start])
+        self.widths = np.empty(0)
+        self.slopes = np.empty((0, 3, n))
+        self.reached = self.base.copy()
+
+    def _choose_start(self, landscape: Landscape, level: float) -> None:
+        model = self.model
+        self.wall = wall = landscape.wall(level)
+        start, self.power = 0.0, np.inf
+        if wall is not None:
+            # Next to a point without drift, survival is a power of the distance from it.
+            nearest = (self._reserves[self._reserves > wall] - wall).min(initial=np.inf)
+            start = wall + max(min(1e-15 * self.scale, nearest), 1e-100 * self.scale, 1e-12 * wall)
+            self.power = self._power_at(start, start - wall)
+        self.start = landscape.hopeless_below(start) if level == np.inf else start
+        noise, drift = float(model.half_variance(self.start)), float(model.drift(self.start))
+        self._width = self.scale
+        if self.start > start:
+            self.wall, base, slope = None, 1.0, 1 / self.scale
+            self._width = min(self.scale, self.start)
+        elif wall is not None:
+            self._width = start - wall
+            base, slope = 1.0, self.power / self._width
+        elif noise > 0:
+            self._width = min(self.scale, noise / abs(drift)) if drift else self.scale
+            base, slope = 0.0, 1 / self._width
+        else:
+            base, slope = 1.0, 0.0
+        self._width = power_of_two_below(self._width)
+        self.base, self.last_slope = np.full(3, base), np.full(3, slope)
+
+    def _power_at(self, u: float, distance: float) -> float:
+        model = self.model
+        assert model.law is not None
+        loss = model.claim_rate * float(model.law.sf(distance))
+        noise = float(model.half_variance(u)) / distance**2
+        pull = float(model.drift(u)) / distance - noise
+        root = np.sqrt(pull**2 + 4 * noise * loss)
+        return float(2 * loss / (pull + root) if pull > 0 else (root - pull) / (2 * noise))
+
+    @property
+    def end(self) -> float:
+        return float(self.edges[-1])
+
+    @property
+    def masses(self) -> Array:
+        return self.widths[:, None] * self.slopes[:, :, 0]
+
+    def advance(self) -> None:
+        """Add the next panel, as wide as the tolerance allows."""
+        left = self.end
+        if self.widths.size >= _MOST_PANELS:
+            raise out_of_reach(f"{_MOST_PANELS} panels took it only to the reserve {left:g}")
+        corner = self._corners[self._corners.searchsorted(left * (1 + 4 * EPS), side="right")]
+        while True:
+            at_corner = left + self._width * (1 + 1e-9) >= corner
+            width = corner - left if at_corner else self._width
+            slopes = self._solve_panel(left, width)
+            excess = self._excess(left, width, slopes)
+            if excess <= 1:
+                break
+            if width <= 16 * EPS * left or width < 1e-290:
+                if not np.isfinite(slopes).all():
+                    raise out_of_reach(f"its equation is singular at the reserve {left:g}")
+                break
+            self._width = power_of_two_below(width * (0.75 if excess < 1e6 else 0.25))
+        self.edges = np.append(self.edges, corner if at_corner else left + width)
+        self.widths = np.append(self.widths, width)
+        self.slopes = np.concatenate([self.slopes, slopes[None]])
+        self.last_slope = slopes @ end_values(self.modes)[1]
+        self.reached += width * slopes[:, 0]
+        if not at_corner:
+            growth = 4 if excess < 1e-5 else 2 if excess < (0.3 if self._has_atoms else 0.03) else 1
+            widest = power_of_two_below(max(3 * self.end, self.scale))
+            self._width = min(growth * width, widest)
+        if self.reached[0] > 1e50:
+            for array in (self.slopes, self.last_slope, self.reached, self.base):
+                array *= 1e-50
+
+    def _solve_panel(self, left: float, width: float) -> Array:
+        model, n = self.model, self.modes
+        u = left + width * self._nodes
+        drift, noise = model.drift(u), model.half_variance(u) / width
+        first = end_values(n)[0]
+        inflow = float(model.half_variance(left)) / width * first
+        local = self._tests @ (drift[:, None] * self._values + noise[:, None] * self._derivatives)
+        matrices = np.tile(local + np.outer(inflow, first), (3, 1, 1))
+        source = np.zeros((3, n))
+        self._resistance = abs(drift[-1]) + noise[-1] * width / self.scale
+        if self.kernel is not None:
+            tails = self.kernel.tail(np.array([0, left - self.start]), np.array([width, width]))
+            own = self.kernel.own(tails[:1], np.array([width]))
+            matrices -= self.rates[:, None, None] * own
+            source = self.base[:, None] * tails[1, :n] + self._history(left, width)
+            source *= self.rates[:, None]
+        self._source = source[0, 0]
+        source += self.last_slope[:, None] * inflow
+        low = n - _SPARE_MODES
+        matrices[1, low:], source[1, low:] = np.eye(n)[low:] * np.abs(local).max(), 0
+        try:
+            return np.linalg.solve(matrices, source[:, :, None])[:, :, 0]
+        except np.linalg.LinAlgError:
+            return np.full((3, n), np.nan)
+
+    def _history(self, left: float, width: float) -> Array:
+        assert self.kernel is not None
+        if not self.widths.size:
+            return np.zeros((3, self.modes))
+        if getattr(self, "_surveyed", None) != left:
+            self._surveyed = left
+            pull = self.rates[0] * self.kernel.law._sf(left - self.edges[1:])
+            pull *= np.abs(self.masses[:, 0])
+            self._felt = np.flatnonzero(pull > 1e-21 * abs(self.last_slope[0]) * self._resistance)
+        felt = self._felt
+        gaps = left - self.edges[felt + 1]
+        blocks = self.kernel.between(gaps, np.full(felt.size, width), self.widths[felt])
+        return (self.slopes[felt] @ blocks.transpose(0, 2, 1)).sum(axis=0)
+
+    def _excess(self, left: float, width: float, slopes: Array) -> float:
+        """The panel's error as a multiple of what is allowed."""
+        if not np.isfinite(slopes).all():
+            return np.inf
+        best = slopes[0]
+        final = width * (best @ end_values(self.modes)[1])
+        misfit = width * max(np.abs(best[-_SPARE_MODES:]).max(), -final / width)
+        # What matters is the mass still to come. A narrow panel may be a poor guide to that.
+        to_come = max(final, 0.0)
+        if width < self.scale / 16 and self._source > 0:
+            resistance = self._resistance + self.model.drift(left + self.scale / 16)
+            if resistance > 0:
+                to_come = max(to_come, self._source / resistance * self.scale / 16)
+        allowed = _RELATIVE_TOLERANCE * to_come
+        if self._has_atoms:
+            # At the panels' edges the error is far smaller than inside them.
+            inside = np.diff(self._reserves.searchsorted([left, left + width], side="right"))[0]
+            allowed = min(
+                _ATOMS_TOLERANCE * (self.reached[0] + to_come) * (1 if inside else 100),
+                _ATOMS_RELATIVE_TOLERANCE * to_come,
+            )
+        return misfit / allowed if allowed > 0 else 0.0 if misfit == 0 else np.inf
+
+    def split_mass(self, u: Array) -> tuple[Array, Array, Array]:
+        """The mass of each version below and above each reserve, and its error within a panel."""
+        panel = np.clip(self.edges.searchsorted(u, side="right") - 1, 0, self.widths.size - 1)
+        width, masses = self.widths[panel], self.masses
+        x = np.clip((u - self.edges[panel]) / width, 0, 1)
+        below, above = np.empty((2, u.size, 3))
+        flip = (-1.0) ** np.arange(self.modes)
+        for at in range(0, u.size, 20_000):
+            some = slice(at, at + 20_000)
+            slopes = self.slopes[panel[some]] * width[some, None, None]
+            below[some] = np.einsum("uvk,uk->uv", slopes, integrated_basis(x[some], self.modes))
+            rest = integrated_basis(1 - x[some], self.modes) * flip
+            above[some] = np.einsum("uvk,uk->uv", slopes, rest)
+        below += (self.base + np.cumsum(np.vstack([0 * masses[:1], masses]), axis=0))[panel]
+        above += np.cumsum(np.vstack([masses, 0 * masses[:1]])[::-1], axis=0)[::-1][panel + 1]
+        early = u < self.start
+        if early.any():
+            share = np.zeros(early.sum())
+            if self.wall is not None:
+                distance = np.maximum(u[early] - self.wall, 0)
+                share = (distance / (self.start - self.wall)) ** self.power
+            below[early] = share[:, None] * self.base
+            above[early] += self.base - below[early]
+        # Two versions may cross by chance, so the last coefficients speak too.
+        spare = np.abs(self.slopes[:, 0, -_SPARE_MODES:]).sum(axis=1)[panel]
+        wiggle = spare * width * np.minimum(np.minimum(x, 1 - x) * 4, 1 / self.modes)
+        return below, above, wiggle * (3 if self._has_atoms else 1)
+
+
+def out_of_reach(reason: str) -> ValueError:
+    return ValueError(
+        f"This model is beyond the solver's reach: {reason}. Try a finite horizon, "
+        "a smoother premium rule, or rl.simulate_ruin."
+    )
