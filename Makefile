@@ -3,18 +3,63 @@ BASE_PYTHON ?= python3
 PYTHON := .venv/bin/python
 ENV := env-book
 
+# The chapters and the tests run side by side, so each process keeps to one core.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
+
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help book page FORCE
+.NOTPARALLEL:
+.PHONY: help book page lab pdf handouts test lint format check-site variations check-wheel
+.PHONY: pins clean FORCE
 
 help: ## List these commands
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':[^#]*## ' '/^[a-z-]+:[^#]*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
-book: $(ENV) ## Execute the chapters that have changed and build _build/html
+book: $(ENV) ## Execute the chapters that have changed, and build _build/html
 	@$(PYTHON) -m tools.build
 
 page: $(ENV) ## Build one page alone: make page PAGE=belkina
 	@$(PYTHON) -m tools.build --page "$$PAGE"
+
+lab: $(ENV) env-lab ## Open your own copies of the chapters in JupyterLab
+	@$(PYTHON) -m tools.lab $(LAB_OPTIONS)
+
+pdf: $(ENV) ## Build _build/ruinlab.pdf (needs XeLaTeX)
+	@$(PYTHON) -m tools.pdf
+
+handouts: $(ENV) ## Write notebooks without solutions, and all figures, to _build/handouts
+	@$(PYTHON) -m tools.handouts
+
+test: $(ENV) env-test ## Run the unit tests, the docstring examples and every chapter
+	@$(ONE_THREAD) $(PYTHON) -m pytest --quiet --numprocesses auto --dist worksteal
+	@$(PYTHON) -m tools.execute
+
+lint: $(ENV) env-lint ## Run ruff on all code and notebook cells, and mypy on src
+	$(PYTHON) -m ruff check
+	$(PYTHON) -m ruff format --check
+	$(PYTHON) -m tools.lint
+	$(PYTHON) -m mypy
+
+format: $(ENV) env-lint ## Format all code and notebook cells
+	$(PYTHON) -m ruff check --select I --fix-only
+	$(PYTHON) -m ruff format
+	$(PYTHON) -m tools.lint --fix
+
+check-site: book env-test env-site ## Try every page in a headless browser (needs Chromium)
+	@$(PYTHON) -m pytest --quiet tests/site
+
+variations: $(ENV) ## Run each chapter with other parameters, and see its output change
+	@$(PYTHON) -m tools.variations
+
+check-wheel: book ## Run the downloadable notebooks outside the checkout, from a built wheel
+	@$(PYTHON) -m tools.wheel
+
+pins: env-pins ## Bring constraints.txt into line with pyproject.toml
+	$(PYTHON) -m uv pip compile pyproject.toml --quiet --all-extras --universal \
+		--python-version 3.11 --no-header --no-annotate --output-file constraints.txt
+
+clean: ## Remove what the build wrote, but not .venv or your notebooks
+	rm -rf _build build dist .pytest_cache .mypy_cache .ruff_cache
 
 # env-NAME installs the extra NAME of pyproject.toml, unless that is done already.
 env-%: FORCE

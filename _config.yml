@@ -50,3 +50,21 @@ sphinx:
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     default_role: code
+    # Numbers run on through the book: "Fig. 3.1" or "(4.4)" would be mistaken for a source's.
+    numfig_secnum_depth: 0
+    latex_domain_indices: false
+    latex_table_style: [booktabs]
+    latex_use_xindy: false
+    latex_elements:
+      papersize: a4paper
+      pointsize: 11pt
+      extraclassoptions: openany
+      figure_align: H
+      makeindex: ""
+      printindex: ""
+      fncychap: ""
+      fvset: \fvset{fontsize=\fontsize{7.6}{9.6}\selectfont}
+      # sphinx-proof asks for bbm.sty, which the book does not use and which is a large download.
+      passoptionstopackages: \expandafter\def\csname ver@bbm.sty\endcsname{}
+      preamble: \usepackage{print}
+    latex_additional_files: [print.sty]

@@ -5,5 +5,6 @@ parts:
   - caption: Reference
     chapters:
       - file: checks
+      - file: running
       - file: api
       - file: bibliography

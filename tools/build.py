@@ -5,6 +5,7 @@ python -m tools.build [--page NAME]
 
 import argparse
 import copy
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -15,31 +16,23 @@ from nbformat import NotebookNode
 
 from tools import BOOK, BUILD, ROOT, generated
 from tools.execute import code_cells, executed, for_each, locked
+from tools.labels import label_texts
 from tools.pages import Page, find_page, listed_pages
+from tools.plain import plain_notebook
 
 HEAVIEST_SVG = 250_000  # bytes; a denser figure is shown as PNG
 
 
 def assemble(pages: list[Page], notebooks: dict[Page, NotebookNode], folder: Path) -> None:
-    """Put what Sphinx reads in a folder, touching only the files that have changed."""
-    files = {
-        path.relative_to(BOOK): path.read_bytes()
-        for path in BOOK.rglob("*")
-        if path.is_file() and path.suffix not in (".md", ".ipynb")
-    }
+    """Put what Sphinx reads in a folder: these pages, and all in book/ that is not a page."""
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(BOOK, folder, ignore=shutil.ignore_patterns("*.md", "*.ipynb"))
     for page in pages:
         if page in notebooks:
-            files[Path(f"{page.docname}.ipynb")] = _for_sphinx(notebooks[page]).encode()
+            name, text = f"{page.docname}.ipynb", _for_sphinx(notebooks[page])
         else:
-            files[Path(f"{page.docname}.md")] = generated.fill(page.text, notebooks).encode()
-    for path in folder.rglob("*"):
-        if path.is_file() and path.relative_to(folder) not in files:
-            path.unlink()
-    for name, content in files.items():
-        path = folder / name
-        if not path.exists() or path.read_bytes() != content:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
+            name, text = f"{page.docname}.md", generated.fill(page.text, notebooks)
+        (folder / name).write_text(text, encoding="utf-8")
 
 
 def _for_sphinx(notebook: NotebookNode) -> str:
@@ -77,12 +70,21 @@ def sphinx(folder: Path, builder: str, contents: Path, **settings: Any) -> None:
         raise SystemExit("The build failed: every warning above counts as an error.")
 
 
+def download_path(site: Path, page: Page) -> Path:
+    """Where the page's download button points."""
+    return site / "_sources" / f"{page.docname}.ipynb"
+
+
 def build_site() -> None:
     pages = listed_pages()
     notebooks = for_each(executed, pages)
     with locked(BUILD / ".lock"):
         assemble(pages, notebooks, BUILD / "source")
+        shutil.rmtree(BUILD / "html", ignore_errors=True)  # or old pages and figures would pile up
         sphinx(BUILD, "html", ROOT / "_toc.yml")
+        labels = label_texts(pages)
+        for page, notebook in notebooks.items():
+            nbformat.write(plain_notebook(notebook, labels), download_path(BUILD / "html", page))
     print("The book is at _build/html/index.html")
 
 

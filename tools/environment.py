@@ -34,6 +34,11 @@ def _succeeds(*arguments: str) -> bool:
     return PYTHON.exists() and subprocess.run(command, capture_output=True).returncode == 0
 
 
+def _create() -> None:
+    if subprocess.run([sys.executable, "-m", "venv", "--clear", VENV]).returncode:
+        sys.exit("Python could not make .venv: see its message above.")
+
+
 def _install(*arguments: str) -> None:
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.run([*pip, "-c", CONSTRAINTS, *arguments], cwd=ROOT).returncode:
@@ -53,16 +58,14 @@ def _is_ready(extra: str) -> bool:
 def main(extras: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Python 3.11 or newer is needed. Name one: make book BASE_PYTHON=python3.12")
-    VENV.mkdir(exist_ok=True)
-    with open(VENV / ".lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with open(__file__) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # two makes at once must not both install
         stale = [extra for extra in extras if not _is_ready(extra)]
         if not stale:
             return
         print(f"Setting up .venv ({', '.join(stale)}); the first time takes minutes", flush=True)
-        if not _succeeds("-m", "pip", "--version"):
-            if subprocess.run([sys.executable, "-m", "venv", "--clear", VENV]).returncode:
-                sys.exit("Python could not make .venv: see its message above.")
+        if not _succeeds("-m", "pip", "--version") and not _succeeds("-m", "ensurepip"):
+            _create()
         _install(*requirements(stale))
         # A copied or moved checkout must not go on importing the package from the old place.
         here = os.path.join(ROOT, "src", "")

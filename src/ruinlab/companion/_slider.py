@@ -95,6 +95,8 @@ def slider(
         ax.set(xlabel=_literal(xlabel), ylabel=_literal(ylabel))
         ax.set_title(_literal(f"{label} = {texts[first]}"))
         picture = _png(fig)
+        drawing = io.StringIO()
+        fig.savefig(drawing, format="svg")
         colours = [_line_style(k)["color"] for k in range(len(_DASHES))]
 
     data = {
@@ -117,7 +119,8 @@ def slider(
             f"the slider would take {size:,} bytes, and {LARGEST_BYTES:,} is the most; "
             "give fewer values, curves or points"
         )
-    show({"text/html": page, "image/png": picture, "text/plain": description})
+    still = {"image/png": picture, "image/svg+xml": drawing.getvalue()}
+    show({"text/html": page, **still, "text/plain": description})
 
 
 def _starting_index(positions: list[Any], start: Any) -> int:

@@ -1,0 +1,58 @@
+"""Build the book for print, as _build/ruinlab.pdf."""
+
+import re
+import shutil
+import subprocess
+
+from nbformat import NotebookNode
+
+from tools import BUILD, ROOT
+from tools.build import assemble, sphinx
+from tools.execute import code_cells, executed, for_each, locked
+from tools.pages import listed_pages
+
+FOLDER = BUILD / "print"
+DEBIAN_PACKAGES = (
+    "latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended fonts-freefont-otf"
+)
+_ON_PAPER = {"hide-input": "remove-input", "hide-cell": "remove-cell"}
+
+
+def leave_out_folded_code(notebook: NotebookNode) -> None:
+    for cell in code_cells(notebook):
+        cell.metadata["tags"] = [_ON_PAPER.get(tag, tag) for tag in cell.metadata.get("tags", [])]
+
+
+def faults(log: str) -> list[str]:
+    """Find what spoils the pages although LaTeX lets it pass."""
+    lost = re.findall(r"^Missing character: .*|^LaTeX Warning: .*undefined.*", log, re.MULTILINE)
+    return sorted(set(lost))
+
+
+def main() -> None:
+    if not (shutil.which("latexmk") and shutil.which("xelatex")):
+        raise SystemExit(
+            "The PDF needs latexmk and XeLaTeX. On Debian or Ubuntu:\n"
+            f"  sudo apt-get install --no-install-recommends {DEBIAN_PACKAGES}"
+        )
+    pages = listed_pages()
+    notebooks = for_each(executed, pages)
+    for notebook in notebooks.values():
+        leave_out_folded_code(notebook)
+    with locked(FOLDER / ".lock"):
+        shutil.rmtree(FOLDER / "latex", ignore_errors=True)
+        assemble(pages, notebooks, FOLDER / "source")
+        sphinx(FOLDER, "latex", ROOT / "_toc.yml")
+        command = ["latexmk", "-pdf", "-interaction=nonstopmode", "-halt-on-error", "ruinlab.tex"]
+        done = subprocess.run(command, cwd=FOLDER / "latex", capture_output=True)
+        log = (FOLDER / "latex" / "ruinlab.log").read_text(encoding="utf-8", errors="replace")
+        if done.returncode:
+            raise SystemExit(f"LaTeX failed:\n{log[log.find(chr(10) + '!') :][:1500]}")
+        shutil.copy(FOLDER / "latex" / "ruinlab.pdf", BUILD)
+    if found := faults(log):
+        raise SystemExit("\n".join(["_build/ruinlab.pdf has faults:", *found]))
+    print("The PDF is at _build/ruinlab.pdf")
+
+
+if __name__ == "__main__":
+    main()
