@@ -14,8 +14,13 @@ EPS = float(np.finfo(float).eps)
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on [0, 1]."""
-    nodes, weights = legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+    # NumPy's weights lose two digits near the ends, which a small loading magnifies.
+    nodes = legendre.leggauss(count)[0].astype(np.longdouble)
+    for _ in range(2):
+        before, last = legendre.legvander(nodes, count).T[-2:]
+        slopes = count * (before - nodes * last) / (1 - nodes**2)
+        nodes -= last / slopes
+    return ((nodes + 1) / 2).astype(float), (1 / ((1 - nodes**2) * slopes**2)).astype(float)
 
 
 def basis(x: ArrayLike, count: int) -> Array:

@@ -10,6 +10,7 @@ from ruinlab._arguments import Array, broadcast_with_horizon, real_array
 from ruinlab.estimate import AccuracyWarning, Estimate
 from ruinlab.model import RiskModel
 from ruinlab.solvers import closed_forms
+from ruinlab.solvers.finite import ruin_within
 from ruinlab.solvers.infinite import reach_before_ruin, ruin_ever
 from ruinlab.solvers.landscape import Landscape
 
@@ -170,7 +171,7 @@ def warn_if_missed(model: RiskModel, psi: Estimate, horizon: Array) -> None:
 
 def _promised_error(model: RiskModel, value: Array, horizon: Array | float) -> Array:
     if model.law is not None and model.law.has_atoms:
-        return np.where(np.isinf(horizon), 1e-7, 1e-5)
+        return np.where(np.isinf(horizon), 1e-7, np.full(np.shape(value), 1e-5))
     return np.where(np.isinf(horizon), 1e-9 * np.maximum(value, _SMALLEST_PROMISED), 1e-8)
 
 
@@ -213,6 +214,5 @@ def _within(model: RiskModel, u: Array, horizon: Array, general: bool) -> _Solut
         from ruinlab.solvers.first_passage import ruin_by_first_passage
 
         return *ruin_by_first_passage(model, u, horizon), "first-passage integral equation"
-    from ruinlab.solvers.finite import ruin_within
-
-    return *ruin_within(model, u, horizon), "Galerkin method with Radau steps in time"
+    target = float(_promised_error(model, u[:1], 1.0)[0])
+    return *ruin_within(model, u, horizon, target), "Galerkin method with Radau steps in time"

@@ -22,6 +22,7 @@ from ruinlab.solvers.landscape import Landscape
 
 _MOST_PANELS = 2500
 _SPARE_MODES = 3
+_ROUNDING = 6e-15
 # For the coefficients that the lower degree lacks: beside g, and with atoms beside the total.
 _RELATIVE_TOLERANCE = 3e-10
 _ATOMS_RELATIVE_TOLERANCE = 1e-3
@@ -149,6 +150,10 @@ class March:
             source = self.base[:, None] * tails[1, :n] + self._history(left, width)
             source *= self.rates[:, None]
         self._source = source[0, 0]
+        # Rounding is relative to a panel's largest value, and the third version imitates it.
+        source[2, 0] += _ROUNDING * abs(drift[0] * self.last_slope[2]) * (width > self.scale / 16)
+        margin = abs(drift[0] - model.expected_claims)
+        self._greatest_fall = np.clip(300 * margin / max(abs(drift[0]), 1e-300), 8, 1e4)
         source += self.last_slope[:, None] * inflow
         low = n - _SPARE_MODES
         matrices[1, low:], source[1, low:] = np.eye(n)[low:] * np.abs(local).max(), 0
@@ -192,7 +197,12 @@ class March:
                 _ATOMS_TOLERANCE * (self.reached[0] + to_come) * (1 if inside else 100),
                 _ATOMS_RELATIVE_TOLERANCE * to_come,
             )
-        return misfit / allowed if allowed > 0 else 0.0 if misfit == 0 else np.inf
+        if allowed == 0:
+            return 0.0 if misfit == 0 else np.inf
+        # A thin margin of income over claims magnifies rounding, so g must then fall gently.
+        fall = width * abs(best[0]) / to_come if self.kernel and width > self.scale else 0.0
+        fall *= 3 * (final > 1e-40 * self.reached[0]) / self._greatest_fall
+        return max(misfit / allowed, min(fall, 10) ** 6)
 
     def split_mass(self, u: Array) -> tuple[Array, Array, Array]:
         """The mass of each version below and above each reserve, and its error within a panel."""
