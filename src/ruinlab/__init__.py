@@ -1,7 +1,10 @@
 """Ruin probabilities for an insurer, with honest error estimates."""
 
+from ruinlab.assets import constant_mix
+from ruinlab.bounds import adjustment_coefficient
 from ruinlab.claims import ClaimLaw, claim_law, covered, mixture
 from ruinlab.estimate import AccuracyWarning, Estimate
+from ruinlab.losses import LossFileWarning, read_losses
 from ruinlab.model import RiskModel
 from ruinlab.probability import reach_probability, ruin_probability
 from ruinlab.simulation import RuinSample, SamplePath, sample_paths, sample_ruin, simulate_ruin
@@ -10,13 +13,17 @@ __all__ = [
     "AccuracyWarning",
     "ClaimLaw",
     "Estimate",
+    "LossFileWarning",
     "RiskModel",
     "RuinSample",
     "SamplePath",
+    "adjustment_coefficient",
     "claim_law",
+    "constant_mix",
     "covered",
     "mixture",
     "reach_probability",
+    "read_losses",
     "ruin_probability",
     "sample_paths",
     "sample_ruin",

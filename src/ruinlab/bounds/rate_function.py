@@ -1,0 +1,245 @@
+"""Ma's test of whether a rate function I gives the bound ψ(u) ≤ exp(-I(u))."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ruinlab._arguments import Array, real_array, real_number
+from ruinlab._polynomials import gauss
+from ruinlab.bounds._exponent import require_constant_interest, require_model
+from ruinlab.bounds._panels import Panels
+from ruinlab.claims import ClaimLaw
+from ruinlab.model import RiskModel
+from ruinlab.solvers.breaks import function_breaks
+
+__all__ = ["RateFunctionCheck", "check_rate_function"]
+
+_TOLERANCE = 1e-8  # Γ counts as zero below this share of the terms that make it up
+_REACH = 1e8  # the default range, in typical losses
+_SAMPLES = np.linspace(0, 1, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class RateFunctionCheck:
+    """What :func:`check_rate_function` found. It is true if the rate function passed.
+
+    Attributes
+    ----------
+    holds : bool
+        Whether the conditions for ψ(u) ≤ exp(-I(u)) are met throughout `examined`.
+    reason : str
+        The finding, in a sentence.
+    examined : tuple of float
+        The least and the greatest reserve examined.
+    reserves, gamma : ndarray
+        The reserves examined, in order, and Γ at each. A corner comes once for each side.
+
+    Examples
+    --------
+    >>> import ruinlab as rl
+    >>> from ruinlab.bounds import check_rate_function
+    >>> found = check_rate_function(rl.RiskModel(premium=1, diffusion=1), lambda y: y, upto=50)
+    >>> found.holds, found.examined, float(found.gamma.max().round(6))
+    (True, (0.0, 50.0), -0.5)
+    """
+
+    holds: bool
+    reason: str
+    examined: tuple[float, float]
+    reserves: Array = field(repr=False)
+    gamma: Array = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def check_rate_function(
+    model: RiskModel,
+    rate: Callable[[Array], ArrayLike],
+    *,
+    corners: ArrayLike = (),
+    upto: float | None = None,
+) -> RateFunctionCheck:
+    r"""Test whether a candidate rate function I bounds the ruin probability by exp(-I(u)).
+
+    It does if, at every reserve y ≥ 0,
+
+    .. math::
+
+        \Gamma^I(y) = -[c(y) + a y]\, I' + \tfrac12 (\sigma^2 + b^2 y^2)(I'^2 - I'')
+        + \lambda\, E\big[e^{I(y) - I(y - Y)} - 1\big] \le 0,
+
+    for exp(-I(X)) is then a supermartingale. I is taken as 0 on negative reserves, the most
+    favourable choice. Corners, jumps and the value of I(0) are tested too. Heavy tails and risky
+    investment are allowed. The condition is sufficient, not necessary: a candidate that fails may
+    still happen to lie above ψ.
+
+    Parameters
+    ----------
+    model : RiskModel
+        Any model with a constant interest.
+    rate : callable
+        I, as a vectorised function of a reserve y ≥ 0. Its derivatives are found numerically.
+    corners : array_like, optional
+        The reserves at which I or one of its derivatives jumps.
+    upto : float, optional
+        The greatest reserve to examine; by default 10⁸ typical losses. The examination ends
+        sooner if exp(-I) falls below 10⁻¹⁰⁰.
+
+    Returns
+    -------
+    RateFunctionCheck
+        The verdict, the range examined and the values of Γ.
+
+    Notes
+    -----
+    This is numerical evidence, not a proof: Γ is sampled, more closely around its peaks, and
+    counts as zero below 10⁻⁸ of the size of its terms. A pass on the range [0, L] bounds the
+    chance of ruin before the reserve passes L, so that ψ(u) ≤ exp(-I(u)) + ψ(L).
+
+    Examples
+    --------
+    Pareto claims have no adjustment coefficient, yet ψ(u) ≤ 3 / (u + 3) here:
+
+    >>> import numpy as np, ruinlab as rl
+    >>> from ruinlab.bounds import check_rate_function
+    >>> from scipy import stats
+    >>> model = rl.RiskModel(premium=3, claim_rate=1, claims=stats.pareto(2))
+    >>> print(check_rate_function(model, lambda y: np.log1p(y / 3), upto=1e6))
+    Γ ≤ 0 on the reserves examined, 0 to 1e+06: if it stays so, ψ(u) ≤ exp(-I(u)).
+    >>> check_rate_function(model, lambda y: np.log1p(y / 2)).holds
+    False
+    """
+    require_model(model)
+    require_constant_interest(model, "rate-function test")
+    if not callable(rate):
+        raise TypeError(
+            f"rate must be a function of the reserve, such as lambda y: y / 5; got {rate!r}."
+        )
+    corners = real_array("corners", corners).ravel()
+    if (corners < 0).any():
+        raise ValueError(f"corners must be zero or positive; got {corners.min()}.")
+    panels = Panels(rate, _first_edges(model, corners, upto))
+
+    reserves, gamma, excess = _survey(model, panels)
+    examined = (0.0, float(panels.edges[-1]))
+    span = f"the reserves examined, 0 to {examined[1]:.3g}"
+    fault = _fault_at_a_point(model, panels)
+    if fault is None and not excess.max() <= _TOLERANCE:
+        worst = np.argmax(excess)
+        fault = f"Γ = {gamma[worst]:.3g} is positive at {reserves[worst]:.4g}"
+    if fault is None:
+        reason = f"Γ ≤ 0 on {span}: if it stays so, ψ(u) ≤ exp(-I(u))."
+    else:
+        reason = f"This rate function yields no bound: {fault} (among {span})."
+    return RateFunctionCheck(fault is None, reason, examined, reserves, gamma)
+
+
+def _first_edges(model: RiskModel, corners: Array, upto: float | None) -> Array:
+    scale = _typical_loss(model)
+    end = _REACH * scale if upto is None else real_number("upto", upto)
+    if end == 0:
+        raise ValueError("upto must be positive; got 0. Leave it out for the default range.")
+    wanted = np.union1d([0, end], corners[corners < end])
+    spaced = scale * 2 ** np.arange(-3, np.log2(end / scale), 0.5)
+    # A sliver of a panel would give noisy derivatives.
+    crowded = np.isclose(spaced[:, None], wanted, rtol=0.15, atol=0).any(axis=1)
+    return np.union1d(wanted, spaced[~crowded])
+
+
+def _typical_loss(model: RiskModel) -> float:
+    if model.law is not None:
+        return model.law._scale
+    income = abs(float(model.drift(0.0)))
+    if model.diffusion > 0 and income > 0:
+        return model.diffusion**2 / income
+    return model.diffusion or income or 1.0
+
+
+def _survey(model: RiskModel, panels: Panels) -> tuple[Array, Array, Array]:
+    """Reserves in order, Γ there, and Γ as a share of the size of its terms."""
+    edges = panels.edges
+    y = (np.outer(edges[:-1], 1 - _SAMPLES) + np.outer(edges[1:], _SAMPLES)).ravel()
+    panel = np.repeat(np.arange(edges.size - 1), _SAMPLES.size)
+    gamma, excess = _gamma(model, panels, y, panel)
+
+    def add(more: Array) -> None:
+        nonlocal y, panel, gamma, excess
+        more = np.setdiff1d(more, y)
+        new = (more, panels.panel_of(more), *_gamma(model, panels, more, panels.panel_of(more)))
+        merged = [np.append(*pair) for pair in zip((y, panel, gamma, excess), new, strict=True)]
+        order = np.lexsort((merged[1], merged[0]))
+        y, panel, gamma, excess = (column[order] for column in merged)
+
+    if model.law is not None:  # Γ peaks just short of an amount that is often claimed
+        kinks = model.law.kinks[model.law.kinks < edges[-1]]
+        add(np.append(kinks, kinks * (1 - 1e-9)))
+    if callable(model.premium):
+        steps = function_breaks(model.premium_at, edges)
+        add(np.outer(steps, [1 - 1e-9, 1 + 1e-9]).clip(max=edges[-1]).ravel())
+        add(_dips_in_premium(model, y))
+    for _ in range(4):
+        padded = np.pad(excess, 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((excess >= padded[:-2]) & (excess >= padded[2:]))
+        # Rank by how high a peak might reach between its neighbours.
+        around = np.clip([peaks - 1, peaks + 1], 0, y.size - 1)
+        promise = 2 * excess[peaks] - excess[around].min(axis=0)
+        add(np.linspace(*y[around[:, np.argsort(promise)[-3:]]], 9)[1:-1].ravel())
+    return y, gamma, excess
+
+
+def _dips_in_premium(model: RiskModel, y: Array) -> Array:
+    """The reserve of least premium between each pair of samples, where it is below both."""
+    fine = np.linspace(y[:-1], y[1:], 257, axis=1)
+    premium = model.premium_at(fine)
+    least = np.argmin(premium, axis=1)
+    dips = premium.min(axis=1) < np.minimum(premium[:, 0], premium[:, -1])
+    return fine[dips, least[dips]]
+
+
+def _gamma(
+    model: RiskModel, panels: Panels, y: Array, panel: NDArray[np.intp]
+) -> tuple[Array, Array]:
+    """Γ at each reserve, and its ratio to the size of its terms."""
+    slope, spread = panels(y, panel, 1), model.half_variance(y)
+    terms = [-model.drift(y) * slope, spread * slope**2, -spread * panels(y, panel, 2)]
+    if model.law is not None:
+        effects = [_claim_effect(model.law, panels, *point) for point in zip(y, panel, strict=True)]
+        terms.append(model.claim_rate * np.array(effects))
+    gamma = np.sum(terms, axis=0)
+    return gamma, gamma / np.maximum(np.abs(terms).sum(axis=0), np.finfo(float).tiny)
+
+
+def _claim_effect(law: ClaimLaw, panels: Panels, y: float, panel: np.intp) -> float:
+    """E[exp(I(y) - I(y - Y)) - 1], by parts, which needs only the tail and cannot cancel."""
+    below = panels.edges[: panel + 1]
+    nodes, weights = gauss(10)
+    cuts = np.union1d(np.append(y - below, 0), law.knots[law.knots < y])
+    width = np.diff(cuts)[:, None]
+    claim = cuts[:-1, None] + width * nodes
+    landing = np.minimum(panels.panel_of(y - cuts[:-1, None] - width / 2), panel)
+    here = panels(np.array(y), np.array(panel))
+    growth = np.exp(here - panels(y - claim, landing)) * panels(y - claim, landing, 1)
+    sliding = np.sum(width * weights * law.sf(claim) * growth)
+    heights, jumps = panels.heights[: panel + 1], panels.jumps[: panel + 1]
+    stepping = law.sf(y - below) @ (np.exp(here - heights) * np.expm1(jumps))
+    return float(sliding + stepping)
+
+
+def _fault_at_a_point(model: RiskModel, panels: Panels) -> str | None:
+    """What Γ cannot see: a point at which exp(-I) gains as the reserve passes through."""
+    for edge, rise, turn in zip(panels.edges, panels.jumps, panels.turns, strict=False):
+        noisy = model.half_variance(edge) > 0
+        if edge == 0:
+            if noisy and rise > 0:
+                return f"I(0) = {rise:.3g} is positive, though diffusion makes ruin from 0 certain"
+        elif rise < 0 or (noisy and rise > 0):
+            return f"I jumps by {rise:.3g} at {edge:.4g}, where the reserve can slide across"
+        elif noisy and turn < 0:
+            return f"the slope of I drops at {edge:.4g}, a corner at which noise raises exp(-I)"
+    return None
