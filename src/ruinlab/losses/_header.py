@@ -1,0 +1,105 @@
+"""Finding the header under any title, and the column of losses in it."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from statistics import mode
+
+from ._amounts import Cell, is_amount, is_missing, is_unit, shown
+
+Row = tuple[int, Sequence[Cell]]  # the line number in the file, and the trimmed cells
+
+HEAD_ROWS = 1000  # the layout is read from this many non-empty rows
+_NOT_MONEY = re.compile(
+    r"(.*[ _])?(year|yr|date|id|no\.?|nr\.?|number|index|row|rownames|#|jahr|année|år)|policy|"
+)
+# Dates, spreadsheet errors and spoilt amounts: a row that holds one is a claim, not a header.
+_VALUE = re.compile(r"\d+([-/.])\w+\1\d+.*|#[A-Z/0]+[!?]|-?inf|\D*\d+[.,]\d\d+\w?", re.I)
+
+
+def plain(name: Cell) -> str:
+    """A name without its letter case, spacing and invisible characters."""
+    text = name if isinstance(name, str) else f"{name:.15g}"
+    if not text.isascii():
+        visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+        text = unicodedata.normalize("NFKC", visible)
+    return " ".join(text.casefold().split())
+
+
+def filled(cells: Sequence[Cell]) -> int:
+    """The number of cells that are not empty."""
+    return len(cells) - cells.count("")
+
+
+def usual_fill(rows: Sequence[Row]) -> int:
+    """How many cells a row with a number in it usually has filled; 0 if there is no such row."""
+    counts = [filled(cells) for _, cells in rows if any(map(is_amount, cells))]
+    return mode(counts) if counts else 0
+
+
+def find_header(head: Sequence[Row], column: str | None) -> int | None:
+    """The index of the header: the last full row of text above the first full row with a number.
+
+    A row that holds the name `column` is preferred.
+    """
+    usual = usual_fill(head)
+    above = []
+    for index, (_, cells) in enumerate(head):
+        if any(map(is_amount, cells)):
+            if filled(cells) >= usual:
+                break
+        elif not any(cell and (is_missing(cell) or _VALUE.fullmatch(str(cell))) for cell in cells):
+            is_units_row = above and all(cell == "" or is_unit(cell) for cell in cells)
+            if not is_units_row or filled(cells) > filled(head[above[-1]][1]):
+                above.append(index)
+    if column is not None:
+        wanted = plain(column)
+        named = [i for i, (_, cells) in enumerate(head) if wanted in map(plain, cells)]
+        above = [i for i in above if i in named] or named[:1] or above
+    return max(reversed(above), key=lambda i: min(filled(head[i][1]), usual or 2), default=None)
+
+
+def find_column(header: Row, body: Sequence[Row], column: str | None) -> int:
+    """The position of the named column, or else of the only one with numbers in it."""
+    line, names = header
+    if column is not None:
+        found = [i for i, name in enumerate(names) if plain(name) == plain(column)]
+        if len(found) > 1:
+            raise ValueError(
+                f"line {line}: {len(found)} columns are called {shown(column)}. Rename all but one."
+            )
+        if not found:
+            raise ValueError(
+                f"there is no column {shown(column)}. Line {line} has {listed(names)}: "
+                "set column to one of these."
+            )
+        return found[0]
+    found = [
+        i for i in range(len(names)) if any(i < len(row) and is_amount(row[i]) for _, row in body)
+    ]
+    if len(found) > 1:
+        raise several_columns(line, [names[i] for i in found])
+    if not found:
+        raise ValueError(
+            f"no column under line {line} holds numbers. It has {listed(names)}: "
+            "set column to the one with the losses."
+        )
+    if _NOT_MONEY.fullmatch(plain(names[found[0]])):
+        raise ValueError(
+            f"line {line}: the only column of numbers, {shown(names[found[0]])}, does not sound "
+            f"like losses. Set column to one of {listed(names)}."
+        )
+    return found[0]
+
+
+def several_columns(line: int, names: Sequence[Cell]) -> ValueError:
+    """The refusal to choose between columns of numbers."""
+    return ValueError(
+        f"several columns under line {line} hold numbers: {listed(names)}. "
+        "Set column to the one with the losses."
+    )
+
+
+def listed(names: Sequence[Cell]) -> str:
+    """Names from the file, quoted for a message."""
+    return ", ".join(map(shown, names[:20])) + (", ..." if len(names) > 20 else "")
