@@ -47,7 +47,10 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_google_docstring: false
-    napoleon_use_ivar: true
+    # Types such as "array_like, optional" are prose, not links.
+    napoleon_use_param: false
+    napoleon_use_keyword: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_rtype: false
     default_role: code
     # Numbers run on through the book: "Fig. 3.1" or "(4.4)" would be mistaken for a source's.
