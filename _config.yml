@@ -34,6 +34,7 @@ sphinx:
     language: en
     nitpicky: true
     html_show_copyright: false
+    html_context: {default_mode: auto}  # the theme logs an error without it
     html_theme_options:
       # A second search box here would disable the menu button on phones.
       navbar_persistent: []

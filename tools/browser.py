@@ -51,7 +51,7 @@ def chromium() -> Iterator[Browser]:
 
 def load(tab: Tab, url: str) -> None:
     """Open a page and wait until its mathematics is typeset."""
-    tab.set_default_timeout(120_000)
+    tab.set_default_timeout(60_000)
     tab.goto(url)
     tab.evaluate(
         "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"

@@ -47,10 +47,11 @@ def test_the_mathematics_is_typeset(visit):
 def test_no_markup_is_left_raw(visit):
     raw = visit.tab.evaluate(
         r"""() => {
-            const article = document.querySelector("article").cloneNode(true);
-            article.querySelectorAll("pre, code, script, .math").forEach((part) => part.remove());
+            const main = document.querySelector("main").cloneNode(true);
+            for (const part of main.querySelectorAll("pre, code, script, .math, dl.py"))
+                part.remove();
             const markup = /.{0,30}(\$|\{(glue|cite|ref|numref|eq)\b|\*\*).{0,30}/g;
-            return article.textContent.match(markup);
+            return main.textContent.match(markup);
         }"""
     )
     assert raw is None
@@ -89,7 +90,7 @@ def test_the_page_does_not_scroll_sideways(visit, size):
     visit.tab.evaluate("new Promise((done) => setTimeout(() => requestAnimationFrame(done), 300))")
     assert visit.tab.evaluate("document.documentElement.scrollWidth") <= size["width"]
     # Nor may the theme hide the excess by cutting it off.
-    assert visit.tab.locator("article").evaluate("box => box.scrollWidth - box.clientWidth") <= 1
+    assert visit.tab.locator(".bd-article, main").last.evaluate("box => box.scrollWidth - box.clientWidth") <= 1
 
 
 def test_the_menu_opens_on_a_phone(visit):
