@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from statistics import mode
 
-from ._amounts import Cell, is_amount, is_missing, is_unit, shown
+from ruinlab.losses._amounts import Cell, is_amount, is_missing, is_unit, shown
 
 Row = tuple[int, Sequence[Cell]]  # the line number in the file, and the trimmed cells
 
@@ -43,7 +43,7 @@ def find_header(head: Sequence[Row], column: str | None) -> int | None:
     A row that holds the name `column` is preferred.
     """
     usual = usual_fill(head)
-    above = []
+    above: list[int] = []
     for index, (_, cells) in enumerate(head):
         if any(map(is_amount, cells)):
             if filled(cells) >= usual:

@@ -10,11 +10,27 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ._amounts import Cell, decimal_mark, is_amount, is_missing, is_unit, parse_column, shown
-from ._header import HEAD_ROWS, Row, filled, find_column, find_header, several_columns, usual_fill
-from ._text import decode, find_delimiter, split_rows
-from ._totals import Look, find_totals, look
-from ._workbook import is_workbook, sheet_rows
+from ruinlab.losses._amounts import (
+    Cell,
+    decimal_mark,
+    is_amount,
+    is_missing,
+    is_unit,
+    parse_column,
+    shown,
+)
+from ruinlab.losses._header import (
+    HEAD_ROWS,
+    Row,
+    filled,
+    find_column,
+    find_header,
+    several_columns,
+    usual_fill,
+)
+from ruinlab.losses._text import decode, find_delimiter, split_rows
+from ruinlab.losses._totals import Look, find_totals, look
+from ruinlab.losses._workbook import is_workbook, sheet_rows
 
 MAX_BYTES = 200_000_000
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from ._amounts import is_amount, shown
-from ._header import HEAD_ROWS, Row, find_header
+from ruinlab.losses._amounts import is_amount, shown
+from ruinlab.losses._header import HEAD_ROWS, Row, find_header
 
 ONE_COLUMN = "\x1f"  # a delimiter that splits nothing
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
-from ._amounts import Cell
-from ._header import plain
+from ruinlab.losses._amounts import Cell
+from ruinlab.losses._header import plain
 
 _TOTAL = (
     r"(?:sub-?|sous-)?tota(?:l[set]?|al|ux)|(?:gesamt|zwischen)?summe|(?:ins)?gesamt|sum|summa"

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from ._amounts import Cell, shown
-from ._header import HEAD_ROWS, Row, listed, plain, usual_fill
+from ruinlab.losses._amounts import Cell, shown
+from ruinlab.losses._header import HEAD_ROWS, Row, listed, plain, usual_fill
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
