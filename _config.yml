@@ -45,6 +45,7 @@ sphinx:
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    exercise_style: solution_follow_exercise
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_google_docstring: false
@@ -64,10 +65,11 @@ sphinx:
       pointsize: 11pt
       extraclassoptions: openany
       figure_align: H
+      sphinxsetup: verbatimhintsturnover=false
       makeindex: ""
       printindex: ""
       fncychap: ""
-      fvset: \fvset{fontsize=\fontsize{7.6}{9.6}\selectfont}
+      fvset: \fvset{fontsize=\fontsize{8.6}{10.4}\selectfont}
       # sphinx-proof asks for bbm.sty, which the book does not use and which is a large download.
       passoptionstopackages: \expandafter\def\csname ver@bbm.sty\endcsname{}
       preamble: \usepackage{print}

@@ -1,14 +1,12 @@
-"""The book's own Sphinx extension: mends to the theme and to print, and lone pages."""
+"""The book's own Sphinx extension: mends to the theme and the reference, and lone pages."""
 
-import re
-from collections.abc import Iterator
 from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
-LINE_CHARACTERS = 90
+from ruinlab.companion._checks import COLUMNS
 
 
 def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
@@ -34,36 +32,25 @@ def excuse_absent_pages(app: Sphinx, tree: nodes.document) -> None:
             node.replace_self(nodes.inline(text=node.astext() or node["reftarget"]))
 
 
-def fit_tables_to_paper(app: Sphinx, tree: nodes.document, docname: str) -> None:
-    """Share the line among a wide table's columns, and let a long table run over the page."""
-    if app.builder.format != "latex":
-        return
+def mark_tables_of_checks(app: Sphinx, tree: nodes.document) -> None:
+    """Give them a class, by which the style sheet lays them out for a phone."""
     for table in tree.findall(nodes.table):
-        rows = [[_printed(entry) for entry in row] for row in table.findall(nodes.row)]
-        columns = list(zip(*rows, strict=True))
-        if sum(max(map(len, column)) + 3 for column in columns) > LINE_CHARACTERS:
-            table["classes"].append("colwidths-given")
-            for spec, column in zip(table.findall(nodes.colspec), columns, strict=True):
-                longest_word = max(len(word) for text in column for word in text.split(" "))
-                typical = sum(map(len, column)) / len(column)
-                spec["colwidth"] = round(3 + max(longest_word, 2.5 * typical**0.65))
-        if len(rows) > 8 and not any(isinstance(box, nodes.Admonition) for box in _around(table)):
-            table["classes"].append("longtable")
+        if [entry.astext() for entry in table.next_node(nodes.row)] == COLUMNS:
+            table["classes"].append("checks")
 
 
-def _printed(entry: nodes.Element) -> str:
-    """Roughly the characters that a cell takes up, a TeX command counting as one."""
-    return re.sub(r"[{}^_]", "", re.sub(r"\\[a-zA-Z]+", "x", entry.astext()))
+def keep_colons_in_properties(
+    app: Sphinx, what: str, name: str, member: Any, options: Any, lines: list[str]
+) -> None:
+    """Napoleon takes what precedes a property's first colon for its type, so give it none."""
+    if what == "property" and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
 
 
-def _around(node: nodes.Element) -> Iterator[nodes.Element]:
-    while node := node.parent:
-        yield node
-
-
-def setup(app: Sphinx) -> dict[str, Any]:
+def setup(app: Sphinx) -> None:
+    app.setup_extension("tools.extension_print")
     app.add_config_value("ruinlab_lone_page", "", "env")
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("doctree-read", excuse_absent_pages)
-    app.connect("doctree-resolved", fit_tables_to_paper)
-    return {"parallel_read_safe": True}
+    app.connect("doctree-read", mark_tables_of_checks)
+    app.connect("autodoc-process-docstring", keep_colons_in_properties, priority=100)

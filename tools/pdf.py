@@ -13,7 +13,8 @@ from tools.pages import listed_pages
 
 FOLDER = BUILD / "print"
 DEBIAN_PACKAGES = (
-    "latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended fonts-freefont-otf"
+    "latexmk texlive-xetex texlive-latex-extra texlive-fonts-recommended "
+    "fonts-freefont-otf fonts-dejavu-core"
 )
 _ON_PAPER = {"hide-input": "remove-input", "hide-cell": "remove-cell"}
 
@@ -47,7 +48,7 @@ def main() -> None:
         done = subprocess.run(command, cwd=FOLDER / "latex", capture_output=True)
         log = (FOLDER / "latex" / "ruinlab.log").read_text(encoding="utf-8", errors="replace")
         if done.returncode:
-            raise SystemExit(f"LaTeX failed:\n{log[log.find(chr(10) + '!') :][:1500]}")
+            raise SystemExit("LaTeX failed: " + log.partition("\n! ")[2][:1500])
         shutil.copy(FOLDER / "latex" / "ruinlab.pdf", BUILD)
     if found := faults(log):
         raise SystemExit("\n".join(["_build/ruinlab.pdf has faults:", *found]))

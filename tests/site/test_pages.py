@@ -90,7 +90,8 @@ def test_the_page_does_not_scroll_sideways(visit, size):
     visit.tab.evaluate("new Promise((done) => setTimeout(() => requestAnimationFrame(done), 300))")
     assert visit.tab.evaluate("document.documentElement.scrollWidth") <= size["width"]
     # Nor may the theme hide the excess by cutting it off.
-    assert visit.tab.locator(".bd-article, main").last.evaluate("box => box.scrollWidth - box.clientWidth") <= 1
+    text = visit.tab.locator(".bd-article, main").last
+    assert text.evaluate("box => box.scrollWidth - box.clientWidth") <= 1
 
 
 def test_the_menu_opens_on_a_phone(visit):

@@ -13,6 +13,7 @@ DIFFERS = "differs"
 UNDETERMINED = "not determined by the source"
 OWN = "the book's own result"
 VERDICTS = (REPRODUCED, DIFFERS, UNDETERMINED, OWN)
+COLUMNS = ["Statement", "Printed", "Computed", "Tolerance", "Verdict"]
 
 
 class CheckFailed(AssertionError):
@@ -174,7 +175,7 @@ def checks_table(records: list[dict[str, str]]) -> str:
         )
         for record in records
     ]
-    return markdown_table(["Statement", "Printed", "Computed", "Tolerance", "Verdict"], rows)
+    return markdown_table(COLUMNS, rows)
 
 
 def _require(
