@@ -33,7 +33,9 @@ def model_from(description):
     if "claims" in arguments:
         arguments["claims"] = claims_from(**arguments["claims"])
     if isinstance(step := arguments["premium"], dict):
-        arguments["premium"] = lambda u: np.where(u < step["threshold"], step["below"], step["above"])
+        arguments["premium"] = lambda u: np.where(
+            u < step["threshold"], step["below"], step["above"]
+        )
     if "inflation" in arguments:
         rate, inflation = arguments["interest"], arguments.pop("inflation")
         arguments["interest"] = lambda t: rate * np.exp(inflation * t)

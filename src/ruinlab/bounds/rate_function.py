@@ -189,7 +189,8 @@ def _survey(model: RiskModel, panels: Panels) -> tuple[Array, Array, Array]:
         # Rank by how high a peak might reach between its neighbours.
         around = np.clip([peaks - 1, peaks + 1], 0, y.size - 1)
         promise = 2 * excess[peaks] - excess[around].min(axis=0)
-        add(np.linspace(*y[around[:, np.argsort(promise)[-3:]]], 9)[1:-1].ravel())
+        left, right = y[around[:, np.argsort(promise)[-3:]]]
+        add(np.linspace(left, right, 9)[1:-1].ravel())
     return y, gamma, excess
 
 

@@ -42,7 +42,9 @@ class SciPyLaw:
     def is_discrete(self) -> bool:
         if self.family is not None:
             return isinstance(self.family, stats.rv_discrete)
-        return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.distribution).mro())
+        return any(
+            kind.__name__ == "DiscreteDistribution" for kind in type(self.distribution).mro()
+        )
 
     @property
     def has_own_tail(self) -> bool:

@@ -58,7 +58,9 @@ def erlang_mixture(model: RiskModel, u: Array) -> Result:
         root_errors += 2 * EPS * np.abs(roots)
         shifts = root_errors * (1 / np.abs(roots) + 2 * (orders / np.abs(gaps)).max(axis=1))
         value, error = np.zeros((2, u.size))
-        for root, weight, root_error, shift in zip(roots, weights, root_errors, shifts, strict=True):
+        for root, weight, root_error, shift in zip(
+            roots, weights, root_errors, shifts, strict=True
+        ):
             term = weight * np.exp(-root * u)
             value += term.real
             error += np.abs(term) * (root_error * u + shift + 4 * EPS * premium / margin + defect)

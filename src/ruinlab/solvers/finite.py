@@ -29,9 +29,7 @@ class _Run:
     work: float
 
 
-def ruin_within(
-    model: RiskModel, u: Array, horizon: Array, target: float
-) -> tuple[Array, Array]:
+def ruin_within(model: RiskModel, u: Array, horizon: Array, target: float) -> tuple[Array, Array]:
     """Return the ruin probability and its error, which we try to bring below `target`."""
     times, when = np.unique(horizon, return_inverse=True)
     highest, scale = float(u.max()), natural_scale(model, times[-1])
@@ -72,7 +70,7 @@ def ruin_within(
         work += fine.work
         value, error = _compare(mesh, fine, rough, u, when)
         error += leak + _ROUNDING
-        if error.max() <= target or leak > target or work > _PATIENCE or tolerance < target / 300:
+        if error.max() <= target or leak > target or work > _PATIENCE or tolerance < target / 1e4:
             return value, error
         shortfall = float(np.clip(2 * error.max() / target, 4, 30))
         tolerance /= shortfall
@@ -88,7 +86,9 @@ def _leniency(mesh: Mesh, u: Array, scale: float) -> Array:
     return np.where(asked, 1.0, 100 * remote)
 
 
-def _compare(mesh: Mesh, fine: _Run, rough: _Run, u: Array, when: np.ndarray) -> tuple[Array, Array]:
+def _compare(
+    mesh: Mesh, fine: _Run, rough: _Run, u: Array, when: np.ndarray
+) -> tuple[Array, Array]:
     panel = mesh.edges.searchsorted(u, side="right") - 1
     low, high = rough.coefficients.shape[-1], fine.coefficients.shape[-1]
     value, other = np.empty((2, u.size))
@@ -137,13 +137,15 @@ def _advance(
         change = stepper.step(y, step, interest, allowed.min() / 100)
         # Errors made early are smoothed away, and a step's end is far better than its inside.
         earliness = (times[done] / end) ** 2
-        slack = 0.2 if times[done] < end else 100 * earliness
+        slack = 0.5 if times[done] < end else 30 * earliness
         excess = np.inf
         if change is not None:
             wobble = np.abs(change[-1]).reshape(panels, modes).max(axis=1)
-            excess = (wobble / np.minimum(allowed * slack, 1e-5 * earliness**1.5)).max()
+            excess = min((wobble / allowed).max() / slack * (stepper.stages - 7), 1e9)
         if change is None and step < 1e-9 * longest:
-            raise ValueError(f"interest varies too wildly near time {longest - t:g} to be followed.")
+            raise ValueError(
+                f"interest varies too wildly near time {longest - t:g} to be followed."
+            )
         if change is None or (excess > 1 and step > max(t, times[0] / 64) / 64):
             h = 2.0 ** np.floor(np.log2(0.8 * step))
             continue
@@ -156,4 +158,6 @@ def _advance(
         t, done = end, reached
         if step >= h:
             h *= 4 if excess < 1e-3 else 2 if excess < 0.1 or h < t / 64 else 1
+            # Stiff modes need several steps to die away, however smooth each step looks.
+            h = min(h, 2.0 ** np.floor(np.log2(times[min(done, times.size - 1)] / 3)))
     return results, misfit

@@ -69,8 +69,13 @@ class Generator:
 
         def transport(speed: Array, *, into: Array, open_at_zero: bool = True) -> None:
             """Add speed times the derivative, taking each jump from the side it moves to."""
-            rising = np.maximum(speed[:, -1], 0)[:, None, None] * (index < panels - 1)[:, None, None]
-            falling = np.minimum(speed[:, 0], 0)[:, None, None] * ((index > 0) | open_at_zero)[:, None, None]
+            rising = (
+                np.maximum(speed[:, -1], 0)[:, None, None] * (index < panels - 1)[:, None, None]
+            )
+            falling = (
+                np.minimum(speed[:, 0], 0)[:, None, None]
+                * ((index > 0) | open_at_zero)[:, None, None]
+            )
             inside = (tests * speed[:, None, 1:-1]) @ values @ derivative(n)
             inside += falling * np.outer(first, first) - rising * np.outer(last, last)
             h = widths[:, None, None]
@@ -100,4 +105,6 @@ class Generator:
             slopes = self._blocks[:, :n, :n] @ derivative(n) / widths[source, None, None]
             matrix[target, :, source + 1] -= model.claim_rate * slopes + tails * first
             matrix[target, :, source] += tails * last
-        return System(flat(matrix)[:, n:], sparse.csr_array(flat(growth)[:, n:]), flat(matrix)[:, 0])
+        return System(
+            flat(matrix)[:, n:], sparse.csr_array(flat(growth)[:, n:]), flat(matrix)[:, 0]
+        )

@@ -66,7 +66,9 @@ def _march_to_infinity(
         if end > _FARTHEST * march.scale and power <= 0:
             raise out_of_reach("survival does not level off, so ruin is certain or very nearly")
         # A slowly converging tail repeats its latest change over many more panels.
-        change = abs(remainder[0] + mass[-1] - before * (reached - mass[-1])) if power > 0 else np.inf
+        change = (
+            abs(remainder[0] + mass[-1] - before * (reached - mass[-1])) if power > 0 else np.inf
+        )
         repeats = 1 + end / (power * march.widths[-1]) if power > 0 else np.inf
         changes = [changes[1], min(change * repeats, np.inf)]
         doubt = max(changes)

@@ -56,7 +56,9 @@ def first_mesh(model: RiskModel, highest: float, shortest: float, ceiling: float
     drift = abs(float(model.drift(0.0)))
     layer = scale
     if model.diffusion:
-        layer = model.diffusion * min(np.sqrt(shortest), model.diffusion / drift if drift else np.inf)
+        layer = model.diffusion * min(
+            np.sqrt(shortest), model.diffusion / drift if drift else np.inf
+        )
     edges, widths = [0.0], []
     for stop in np.r_[corners[1:], ceiling, 2 * ceiling]:
         while edges[-1] < stop:

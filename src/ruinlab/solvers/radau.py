@@ -28,7 +28,13 @@ def _tableau(stages: int) -> tuple[Array, Array, np.ndarray, np.ndarray, np.ndar
     poles, vectors = np.linalg.eig(slopes)
     # With an even number of stages the poles come in conjugate pairs, and one of each will do.
     upper = poles.imag > 0
-    return nodes, to_coefficients, poles[upper], np.linalg.inv(vectors)[upper], 2 * vectors[:, upper]
+    return (
+        nodes,
+        to_coefficients,
+        poles[upper],
+        np.linalg.inv(vectors)[upper],
+        2 * vectors[:, upper],
+    )
 
 
 class Radau:

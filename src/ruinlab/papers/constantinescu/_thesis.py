@@ -1,0 +1,98 @@
+"""The model of the thesis, and the arguments that its formulas accept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlab import ClaimLaw, RiskModel
+from ruinlab._arguments import Array, real_array
+from ruinlab._polynomials import gauss
+
+
+@dataclass(frozen=True)
+class Insurer:
+    """A model that the thesis covers, in the book's symbols."""
+
+    c: float
+    lam: float
+    law: ClaimLaw
+    a: float
+    b: float
+
+    @property
+    def rho(self) -> float:
+        return 2 * self.a / self.b**2
+
+    @property
+    def profit(self) -> float:
+        return self.c - self.lam * self.law.mean
+
+    def one_less_transform(self, s: ArrayLike) -> Array:
+        """1 - 𝓕(s), without the cancellation at small s."""
+        return self.law.expect(lambda y: -np.expm1(-np.multiply.outer(s, y)))
+
+
+def insurer(model: RiskModel) -> Insurer:
+    """The parameters of (4.1), or an error that says what the thesis leaves out."""
+    if not isinstance(model, RiskModel):
+        raise TypeError(f"model must be a RiskModel, got {model!r}")
+    if callable(model.premium) or callable(model.interest):
+        raise ValueError("model has a premium or interest that is a function; give numbers")
+    if model.diffusion != 0:
+        raise ValueError(f"model has diffusion={model.diffusion}; the thesis needs diffusion=0")
+    if model.law is None:
+        raise ValueError("model has no claims; give it claims and a positive claim_rate")
+    return Insurer(model.premium, model.claim_rate, model.law, model.interest, model.volatility)
+
+
+def classical(model: RiskModel) -> Insurer:
+    """The model of section 3: no investment and a positive loading."""
+    it = insurer(model)
+    if it.a != 0 or it.b != 0:
+        raise ValueError(
+            f"model has interest={it.a} and volatility={it.b}; the classical model needs both 0"
+        )
+    if not it.profit > 0:
+        raise ValueError(
+            f"model has premium={it.c}, so ruin is certain; "
+            f"raise it above the expected claims, {model.expected_claims}"
+        )
+    return it
+
+
+def investor(model: RiskModel) -> Insurer:
+    """The model of section 4: a risky asset."""
+    it = insurer(model)
+    if it.b == 0:
+        raise ValueError("model has volatility=0; this formula needs a positive volatility")
+    return it
+
+
+def theorem_investor(model: RiskModel) -> Insurer:
+    """The model of Theorem 4.3.1 without its bound ρ < 2: light tails and ρ > 1."""
+    it = investor(model)
+    if it.law.mgf_limit == 0:
+        raise ValueError(
+            "model has heavy-tailed claims; this needs a moment generating function near zero"
+        )
+    if it.rho <= 1:
+        raise ValueError(
+            f"model has 2*interest/volatility**2 = {it.rho:g}, so ruin is certain; it must exceed 1"
+        )
+    return it
+
+
+def positive(name: str, values: ArrayLike) -> Array:
+    """``values`` as an array of positive finite numbers."""
+    array = real_array(name, values)
+    if array.size == 0 or not np.all(np.isfinite(array) & (array > 0)):
+        raise ValueError(f"{name} must be positive and finite, got {values!r:.80}")
+    return array
+
+
+def gauss_rule(edges: Array) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights, one row for each panel between ``edges``."""
+    nodes, weights = gauss(16)
+    width = np.diff(edges)[:, None]
+    return edges[:-1, None] + width * nodes, width * weights

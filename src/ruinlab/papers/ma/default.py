@@ -1,0 +1,129 @@
+"""Ruin as default: the price of protection against it, and the capital that makes it rare."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlab._arguments import Array, real_number
+from ruinlab._polynomials import gauss
+from ruinlab.capital import required_capital
+from ruinlab.model import RiskModel
+from ruinlab.papers.ma._requirements import amounts, count, positive
+from ruinlab.probability import ruin_probability
+
+__all__ = ["average_value_at_risk", "default_swap_premium"]
+
+
+def default_swap_premium(
+    model: RiskModel, u: ArrayLike, maturity: ArrayLike, *, discount: float = 0.0, payments: int = 4
+) -> Array:
+    """The fair yearly premium of a swap that pays 1 at the insurer's ruin.
+
+    The buyer pays in arrears for as long as the insurer survives, and owes nothing for the period
+    in which it is ruined. Both legs are valued under the model's own probabilities.
+
+    Parameters
+    ----------
+    model : RiskModel
+        The insurer.
+    u, maturity : array_like
+        Initial reserves and the swaps' lengths, broadcast together. A length is a whole number of
+        periods.
+    discount : float, optional
+        The continuous rate at which payments are discounted.
+    payments : int, optional
+        The number of periods in a year.
+
+    Returns
+    -------
+    ndarray
+        The premium a year for each unit of loss given default.
+
+    Examples
+    --------
+    >>> import ruinlab as rl
+    >>> from ruinlab.papers import ma
+    >>> insurer = rl.RiskModel(premium=0, diffusion=1)
+    >>> float(ma.default_swap_premium(insurer, 1, maturity=1, payments=1).round(4))
+    0.4648
+    """
+    discount, period = real_number("discount", discount), 1 / count("payments", payments)
+    u, maturity = np.broadcast_arrays(amounts("u", u), amounts("maturity", maturity))
+    periods = np.rint(maturity / period).astype(int)
+    if (periods < 1).any() or not np.allclose(periods * period, maturity):
+        raise ValueError(
+            f"maturity must be a whole number of periods of {period:g} years; got {maturity}."
+        )
+    dates = period * np.arange(1, periods.max(initial=1) + 1)
+    # The first period is cut finer, since ruin from a small reserve comes early.
+    edges = np.r_[0, period * 2.0 ** np.arange(-6, 0), dates]
+    nodes, weights = gauss(6)
+    times = np.c_[edges[:-1, None] + np.diff(edges)[:, None] * nodes, edges[1:]]
+    reserves, row = np.unique(u, return_inverse=True)
+    psi = ruin_probability(model, reserves[:, None, None], times).value
+    discounted = np.exp(-discount * times) * psi
+    area = np.cumsum(np.diff(edges) * (discounted[..., :-1] @ weights), axis=1)
+    protection = (discounted[..., -1] + discount * area)[:, -dates.size :]
+    survival = 1 - psi[:, -dates.size :, -1]
+    annuity = period * np.cumsum(np.exp(-discount * dates) * survival, axis=1)
+    with np.errstate(divide="ignore"):  # no premium pays for ruin that is certain
+        return (protection / annuity)[row.reshape(u.shape), periods - 1]
+
+
+def average_value_at_risk(model: RiskModel, level: float, horizon: float = np.inf) -> float:
+    """The mean, over all levels below `level`, of the capital that makes ruin that rare.
+
+    It is v + ∫ᵥ^∞ ψ(u, T) du / level, where v, the value at risk, is
+    :func:`~ruinlab.required_capital`. Without investment and with a constant premium, it is the
+    mean of the worst loss in the worst `level` of cases.
+
+    Parameters
+    ----------
+    model : RiskModel
+        The insurer.
+    level : float
+        A probability of ruin, between 0 and 1.
+    horizon : float, optional
+        By default, for ever.
+
+    Returns
+    -------
+    float
+        The average value at risk.
+
+    Raises
+    ------
+    ValueError
+        If ψ falls so slowly that its integral does not settle, and may be infinite.
+
+    Examples
+    --------
+    >>> import ruinlab as rl
+    >>> from ruinlab.papers import ma
+    >>> round(ma.average_value_at_risk(rl.RiskModel(premium=1, diffusion=1), 0.01), 4)
+    2.8026
+    """
+    level = positive("level", level)
+    capital, rarer = required_capital(model, [level, level / 1000], horizon).value
+    if np.isinf(capital) or rarer == 0:
+        return float(capital)
+    nodes, weights = gauss(16)
+    total, start, width = float(capital), capital, (rarer - capital) / 16
+    left_out = np.inf
+    for _ in range(8):
+        edges = start + width * (2.0 ** np.arange(7) - 1)
+        reserves = edges[:-1, None] + np.diff(edges)[:, None] * nodes
+        psi = ruin_probability(model, reserves, horizon)
+        # What the solver cannot tell from zero would add up over a long tail.
+        known = psi.value > psi.error
+        total += np.diff(edges) @ (np.where(known, psi.value, 0) @ weights) / level
+        if known.any():
+            left_out = (reserves * psi.value)[known][-1] / level
+        if left_out <= (1e-8 if known.all() else 1e-5) * total:
+            return float(total)
+        start, width = edges[-1], 64 * width
+        if not known.all():
+            break
+    raise ValueError(
+        f"The ruin probability falls too slowly: its integral has not settled by {start:.3g}, so "
+        "the average value at risk may be infinite. Use rl.required_capital."
+    )
