@@ -2,6 +2,7 @@
 
 from ruinlab.assets import constant_mix
 from ruinlab.bounds import adjustment_coefficient
+from ruinlab.capital import required_capital
 from ruinlab.claims import ClaimLaw, claim_law, covered, mixture
 from ruinlab.estimate import AccuracyWarning, Estimate
 from ruinlab.losses import LossFileWarning, read_losses
@@ -24,6 +25,7 @@ __all__ = [
     "mixture",
     "reach_probability",
     "read_losses",
+    "required_capital",
     "ruin_probability",
     "sample_paths",
     "sample_ruin",
