@@ -10,7 +10,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help book page lab pdf handouts test lint format check-site variations check-wheel
-.PHONY: pins clean FORCE
+.PHONY: bench mutations pins clean FORCE
 
 help: ## List these commands
 	@awk -F ':[^#]*## ' '/^[a-z-]+:[^#]*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -53,6 +53,12 @@ variations: $(ENV) ## Run each chapter with other parameters, and see its output
 
 check-wheel: book ## Run the downloadable notebooks outside the checkout, from a built wheel
 	@$(PYTHON) -m tools.wheel
+
+bench: $(ENV) env-test env-bench ## Time the solvers beside R's actuar and Python's aggregate
+	@$(ONE_THREAD) $(PYTHON) -m benchmarks.speed
+
+mutations: $(ENV) env-test ## Spoil each solver and each paper's module, and see a test fail
+	@$(ONE_THREAD) $(PYTHON) -m benchmarks.mutations
 
 pins: env-pins ## Bring constraints.txt into line with pyproject.toml
 	$(PYTHON) -m uv pip compile pyproject.toml --quiet --all-extras --universal \

@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - --constraint constraints.txt
-      - --editable .[book,test,lint,site,lab]
+      - --editable .[book,test,lint,site,lab,bench]

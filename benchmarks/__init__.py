@@ -1,0 +1,1 @@
+"""Measurements too slow or too noisy to be tests. Run one as ``python -m benchmarks.NAME``."""
