@@ -56,6 +56,13 @@ def test_log_axes(shown):
     assert [0.5, "10"] in data["x"]["ticks"] and [0.25, "10⁻⁶"] in data["y"]["ticks"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_curve_may_fall_until_it_underflows(shown):
+    options = {"yscale": "log", "ylim": (1e-8, 1)}
+    slider(lambda k: {"tail": (X, np.exp(-k * X))}, [1.0, 74.0], **LABELS, **options)
+    assert [0.25, "10⁻⁶"] in stored(shown)["y"]["ticks"]
+
+
 def test_nan_leaves_a_gap(shown):
     slider(lambda k: {"cut": (X, np.where(abs(X - 5) < 1, np.nan, k * X))}, [1, 2], **LABELS)
     assert stored(shown)["frames"][0][0][2].count("M") == 2

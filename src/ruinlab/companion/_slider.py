@@ -156,6 +156,9 @@ def _fix_limits(ax: Axes, frames: list[Frame], ylim: Any) -> None:
     points = np.concatenate([points for frame in frames for points in frame.values()])
     if np.isnan(points).all():
         raise ValueError("curves gave no point to draw; a log axis needs positive values")
+    if ax.get_yscale() == "log":
+        # The margin below a probability that has all but underflowed would be zero.
+        points[:, 1] = points[:, 1].clip(1e-250, 1e250)
     ax.update_datalim(points)
     ax.margins(x=0, y=0.04)
     ax.autoscale_view()
