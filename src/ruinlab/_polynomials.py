@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from ruinlab._arguments import Array
 
@@ -25,8 +26,8 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 def basis(x: ArrayLike, count: int) -> Array:
     """The first `count` orthonormal Legendre polynomials of [0, 1] at `x`, on a new last axis."""
-    scale = np.sqrt(2 * np.arange(count) + 1)
-    return legendre.legvander(2 * np.asarray(x, dtype=float) - 1, count - 1) * scale
+    values = special.legendre_p_all(count - 1, 2 * np.atleast_1d(np.asarray(x, dtype=float)) - 1)
+    return values[0].transpose(*range(1, values.ndim - 1), 0) * end_values(count)[1]
 
 
 @cache
@@ -42,6 +43,22 @@ def end_values(count: int) -> tuple[Array, Array]:
     return right * (-1.0) ** np.arange(count), right
 
 
+def gauss_misfit(values: Array, left: Array, right: Array) -> Array:
+    """How badly a polynomial fits rows of values at the Gauss nodes, and at the two ends.
+
+    A monotone function that fits at all these points hides no feature between them.
+    """
+    checks = values @ _last_coefficients_and_ends(values.shape[-1])
+    checks[:, 2] -= left
+    checks[:, 3] -= right
+    return np.abs(checks).sum(axis=1)
+
+
+@cache
+def _last_coefficients_and_ends(count: int) -> Array:
+    return to_coefficients(count) @ np.column_stack([np.eye(count)[:, -2:], *end_values(count)])
+
+
 @cache
 def derivative(count: int) -> Array:
     """This matrix, times coefficients in `basis`, gives those of the derivative."""
@@ -52,8 +69,8 @@ def derivative(count: int) -> Array:
 def integrated_basis(x: Array, count: int) -> Array:
     """The integrals of `basis` from 0 to `x`, in a form that keeps its digits near 0 and 1."""
     k = np.arange(count)
-    slopes = basis(x, count) @ derivative(count)
-    integrals = slopes * (x * (x - 1))[..., None] / np.maximum(k * (k + 1), 1)
+    integrals = basis(x, count) @ (derivative(count) / np.maximum(k * (k + 1), 1))
+    integrals *= (x * (x - 1))[..., None]
     integrals[..., 0] = x
     return integrals
 

@@ -184,15 +184,9 @@ def _require_constant_interest(model: RiskModel) -> None:
 
 
 def _for_ever(model: RiskModel, u: Array, general: bool) -> _Solution:
-    landscape = Landscape(model)
-    reason = landscape.certain_ruin()
-    if reason:
-        return np.ones(u.size), np.zeros(u.size), f"ruin is certain: {reason}"
     value, error = np.zeros((2, u.size))
     finite = u < np.inf
-    if not finite.any():
-        return value, error, "an infinite reserve is never exhausted"
-    if not general and not callable(model.premium):
+    if finite.any() and not general and not callable(model.premium):
         for name, formula in closed_forms.FOR_EVER.items():
             with np.errstate(over="ignore", invalid="ignore"):
                 result = formula(model, u[finite])
@@ -200,6 +194,12 @@ def _for_ever(model: RiskModel, u: Array, general: bool) -> _Solution:
             if result and (result[1] <= _promised_error(model, result[0], np.inf) / 2).all():
                 value[finite], error[finite] = result
                 return value, error, name
+    landscape = Landscape(model)
+    reason = landscape.certain_ruin()
+    if reason:
+        return np.ones(u.size), np.zeros(u.size), f"ruin is certain: {reason}"
+    if not finite.any():
+        return value, error, "an infinite reserve is never exhausted"
     value[finite], error[finite] = ruin_ever(landscape, u[finite])
     return value, error, _MARCH
 

@@ -103,14 +103,21 @@ class Continuous(ClaimLaw):
     def _rule(self, cuts: tuple[float, ...]) -> tuple[Array, Array]:
         table = self._table
         first, last = table.edges[[0, -1]]
+        light = self._tail_index == np.inf and self.support[1] == np.inf and self.mgf_limit > 0
+        if light:  # the last panels are right only absolutely, and exp(sx) magnifies their error
+            last = table.edges[np.flatnonzero(table.tail > 1e-180)[-1]]
         octaves = self.support[0] + (table.median - self.support[0]) * 4.0 ** np.arange(-15, 0)
         x, weight = _gauss_between(np.clip(np.r_[table.edges, octaves, cuts], first, last))
         x = np.r_[x, first, last]
-        weight = np.r_[weight * table.density(x[:-2]), 1 - table.tail[0], table.tail[-1]]
+        weight = np.r_[
+            weight * table.density(x[:-2]), 1 - table.tail[0], table.tail[-1] * (not light)
+        ]
         x, log_weight = x[weight > 0], np.log(weight[weight > 0])
-        if self._tail_index == np.inf and self.support[1] == np.inf and self.mgf_limit > 0:
+        if light:
             # Near its limit the mgf draws on amounts too unlikely for the table.
-            far, weight = _gauss_between(last * 2.0 ** np.arange(0, 30, 0.5))
+            far, weight = _gauss_between(
+                last * 2.0 ** np.r_[np.arange(0, 3, 1 / 16), np.arange(3, 30, 0.5)]
+            )
             far_weight = np.log(weight) + self._law.call("logpdf", far)
             sound = np.isfinite(far_weight) & (far_weight < -300)
             x, log_weight = np.r_[x, far[sound]], np.r_[log_weight, far_weight[sound]]

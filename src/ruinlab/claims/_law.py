@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, real_array
-from ruinlab._polynomials import basis, gauss, ranges
+from ruinlab._polynomials import basis, gauss, gauss_misfit, integrated_basis, ranges
 
 
 class Erlang(NamedTuple):
@@ -199,6 +199,29 @@ class ClaimLaw(ABC):
 
     def _tail_coefficients(self, start: Array, width: Array, count: int) -> Array:
         """The first `count` Legendre coefficients of the tail on each interval, a row each."""
+        # Most often the trouble is at the left end, and one rule, graded towards it, will do.
+        result, resolved = np.empty((start.size, count)), np.zeros(start.size, dtype=bool)
+        plain = self.kinks.searchsorted(start + width) <= self.kinks.searchsorted(start, "right")
+        for row in np.flatnonzero(plain)[:8]:
+            result[row], resolved[row] = self._by_octaves(start[row], width[row], count)
+        if not resolved.all():
+            result[~resolved] = self._by_knots(start[~resolved], width[~resolved], count)
+        return result
+
+    def _by_octaves(self, start: float, width: float, count: int) -> tuple[Array, bool]:
+        """The coefficients from cells that halve towards the start, and whether they are exact."""
+        ends, points, tests, remainders = _graded_rule(count)
+        at_ends = self._sf(start + width * np.append(ends, 0))
+        size = ends @ at_ends[:-1]
+        # The cells go on until the tail is level across all that remains.
+        level = ends * (at_ends[-1] - at_ends[:-1]) <= 1e-16 * size
+        cells = int(level.argmax())
+        values = self._sf(start + width * points[:cells])
+        misfit = ends[:cells] @ gauss_misfit(values, at_ends[1 : cells + 1], at_ends[:cells])
+        result = values.ravel() @ tests[: values.size] + at_ends[-1] * remainders[cells]
+        return result, bool(level.any() and misfit <= 1e-12 * size)
+
+    def _by_knots(self, start: Array, width: Array, count: int) -> Array:
         knots = self.knots
         first = np.searchsorted(knots, start, side="right")
         cells = np.maximum(np.searchsorted(knots, start + width) - first, 0) + 1
@@ -214,3 +237,13 @@ class ClaimLaw(ABC):
         mass = self._sf(start[owner, None] + width[owner, None] * z) * weights
         mass *= (high - low)[:, None]
         return np.add.reduceat(np.einsum("cq,cqk->ck", mass, basis(z, count)), offsets)
+
+
+@cache
+def _graded_rule(count: int) -> tuple[Array, Array, Array, Array]:
+    """Cells [end/2, end] of the unit interval: ends, nodes, weighted basis, and what is left."""
+    ends = 0.5 ** np.arange(100)
+    nodes, weights = gauss(count // 2 + 16)
+    points = ends[:, None] * (1 + nodes) / 2
+    tests = basis(points, count) * (ends[:, None] * weights / 2)[..., None]
+    return ends, points, tests.reshape(-1, count), integrated_basis(ends, count)

@@ -37,6 +37,9 @@ class TailTable:
         if not self._low < self.median < self._high:
             raise self._refusal(f"SciPy gives its median as {self.median:g}")
         edges, self.index, beyond = self._first_edges()
+        # Each round of splitting costs a call to SciPy, so start with the splits that most need.
+        near_low = self._low + (self.median - self._low) * 2.0 ** -np.r_[1:8, 8:17:2, 20, 24, 32]
+        edges = np.union1d(edges, near_low[near_low > self._low + 4 * (edges[0] - self._low)])
         edges, density, misfit = self._refine(edges, beyond)
         self._integrate(edges, density, misfit, beyond)
 
@@ -52,7 +55,7 @@ class TailTable:
                 flat[outside] < self._high if bounded else ratio**self.index
             )
         value[flat <= self._low] = 1.0
-        return np.clip(value, 0, 1).reshape(x.shape)
+        return value.clip(0, 1, out=value).reshape(x.shape)
 
     def density(self, x: Array) -> Array:
         panel, t = self._locate(x)
@@ -157,24 +160,24 @@ class TailTable:
                 return edges, density, width * misfit / reference
             middle = self._middle(left[split], right[split])
             halves = self._sample(np.append(left[split], middle), np.append(middle, right[split]))
-            lower, upper = np.split(halves, 2)
+            lower, upper = halves[: middle.size], halves[middle.size :]
             lower_misfit, upper_misfit = _misfit(lower), _misfit(upper)
             # A corner spoils one half, and a smooth density neither; only noise spoils both.
             worse = np.minimum(lower_misfit, upper_misfit)
             noisy[split] = (worse > misfit[split] / 8) & (worse < 1e-6 * density[split].min(axis=1))
-            at = np.flatnonzero(split) + 1
-            density[split], misfit[split] = lower, lower_misfit
-            edges = np.insert(edges, at, middle)
-            density = np.insert(density, at, upper, axis=0)
-            misfit = np.insert(misfit, at, upper_misfit)
-            noisy = np.insert(noisy, at, noisy[split])
+            old = np.repeat(np.arange(split.size), split + 1)
+            new = np.flatnonzero(old[1:] == old[:-1])
+            edges = np.append(left[old], edges[-1])
+            density, misfit, noisy = density[old], misfit[old], noisy[old]
+            density[new], density[new + 1], edges[new + 1] = lower, upper, middle
+            misfit[new], misfit[new + 1] = lower_misfit, upper_misfit
 
     def _middle(self, left: Array, right: Array) -> Array:
         """Split geometrically towards an end of the support, where densities are singular."""
         middle = (left + right) / 2
         for end, sign in ((self._high, -1), (self._low, 1)):
             if end < np.inf:
-                near, far = np.sort([abs(left - end), abs(right - end)], axis=0)
+                near, far = (abs(left - end), abs(right - end))[::sign]
                 middle = np.where(far > 4 * near, end + sign * np.sqrt(near) * np.sqrt(far), middle)
         return middle
 
@@ -214,8 +217,8 @@ def _misfit(density: Array) -> Array:
 
 
 def _horner(powers: Array, panel: NDArray[np.intp], t: Array) -> Array:
-    value = powers[-1][panel]
+    value = powers[-1].take(panel)
     for row in powers[-2::-1]:
         value *= t
-        value += row[panel]
+        value += row.take(panel)
     return value

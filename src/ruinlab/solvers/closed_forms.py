@@ -1,4 +1,7 @@
-"""Exact formulas. Each returns a value and its rounding error, or None if it does not apply."""
+"""Exact formulas. Each returns a value and its rounding error, or None if it does not apply.
+
+None applies where ruin is certain.
+"""
 
 from collections.abc import Callable
 
@@ -23,6 +26,8 @@ def erlang_mixture(model: RiskModel, u: Array) -> Result:
     if law is None or not law._erlangs or model.interest or model.volatility:
         return None
     assert not callable(model.premium)
+    if model.premium <= model.expected_claims * (1 + 1e-12):
+        return None
     # Phase j of an Erlang law adds (weight / rate) * (rate / (rate - r))**j to that transform.
     phases: dict[float, Array] = {}
     for weight, shape, rate in law._erlangs:
@@ -92,7 +97,7 @@ def brownian(model: RiskModel, u: Array) -> Result:
     premium, interest, diffusion = model.premium, model.interest, model.diffusion
     exponent = u * (2 * premium + interest * u) / diffusion**2
     if not interest:
-        return _with_rounding(np.exp(-exponent), exponent)
+        return _with_rounding(np.exp(-exponent), exponent) if premium > 0 else None
     start = premium / (diffusion * np.sqrt(interest))
     z = start + u * np.sqrt(interest) / diffusion
     if start < 0:

@@ -9,9 +9,10 @@ on an interval, which it can do exactly whether the tail is smooth, singular or 
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ruinlab._arguments import Array
-from ruinlab._polynomials import basis, end_values, gauss, to_coefficients
+from ruinlab._polynomials import basis, gauss, gauss_misfit, to_coefficients
 from ruinlab.claims import ClaimLaw
 
 _PAIRS_AT_ONCE = 2000
@@ -24,31 +25,34 @@ class Kernel:
     def __init__(self, law: ClaimLaw, modes: int) -> None:
         self.law, self.modes = law, modes
         self._nodes = np.r_[0, gauss(2 * modes)[0], 1]
-        self._ends = np.array(end_values(2 * modes)).T
         self._rough: dict[tuple[float, float], Array] = {}
 
     def tail(self, start: Array, width: Array) -> Array:
         """The tail's first ``2 * modes`` coefficients on each interval."""
-        count = 2 * self.modes
-        values = self.law._sf(start[:, None] + width[:, None] * self._nodes)
-        coefficients = values[:, 1:-1] @ to_coefficients(count)
-        # A tail is monotone, so one that fits at the nodes and at both ends hides no feature.
-        misfit = np.abs(coefficients @ self._ends - values[:, [0, -1]]).max(axis=1)
-        misfit += np.abs(coefficients[:, -2:]).sum(axis=1)
-        kinks = self.law.kinks
-        rough = (misfit > _SMOOTH * values[:, 0]) & (values[:, 0] > 1e-250)
-        rough |= kinks.searchsorted(start + width) > kinks.searchsorted(start, side="right")
+        _, coefficients, rough = self._interpolate(start, width)
+        if not rough.any():
+            return coefficients
         keys = list(zip(start[rough].tolist(), width[rough].tolist(), strict=True))
         new = list(set(keys).difference(self._rough))
         if new:
             starts, widths = np.array(new).T
-            exact = self.law._tail_coefficients(starts, widths, count)
+            exact = self.law._tail_coefficients(starts, widths, 2 * self.modes)
             self._rough.update(zip(new, exact, strict=True))
-        if keys:
-            coefficients[rough] = [self._rough[key] for key in keys]
+        coefficients[rough] = [self._rough[key] for key in keys]
         if len(self._rough) > 50_000:
             self._rough.clear()
         return coefficients
+
+    def _interpolate(self, start: Array, width: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """The tail's values, its interpolant's coefficients, and where those are not enough."""
+        values = self.law._sf(start[:, None] + width[:, None] * self._nodes)
+        coefficients = values[:, 1:-1] @ to_coefficients(2 * self.modes)
+        misfit = gauss_misfit(values[:, 1:-1], values[:, 0], values[:, -1])
+        kinks = self.law.kinks
+        rough = (misfit > _SMOOTH * values[:, 0]) & (values[:, 0] > 1e-250)
+        if kinks.size:
+            rough |= kinks.searchsorted(start + width) > kinks.searchsorted(start, side="right")
+        return values, coefficients, rough
 
     def own(self, tail: Array, width: Array) -> Array:
         """Blocks of panels on themselves, from the tail's coefficients on [0, width]."""
@@ -66,22 +70,41 @@ class Kernel:
         ]
         return np.concatenate(parts) if parts else np.empty((0, self.modes, self.modes))
 
+    def row(
+        self, offset: float, width: float, gap: Array, source: Array
+    ) -> tuple[Array, Array, Array]:
+        """All that one panel needs, from one evaluation of the tail.
+
+        That is its `own` block, the `tail` at `offset`, and the blocks `between` sources and it.
+        """
+        starts, widths = _pieces(gap, width, source)
+        tails = self.tail(np.append([0, offset], starts), np.append([width, width], widths))
+        blocks = self._blocks(tails[2:], widths, gap, np.full(gap.size, width), source)
+        return self.own(tails[:1], np.array([width]))[0], tails[1, : self.modes], blocks
+
     def _between(self, gap: Array, target: Array, source: Array) -> Array:
+        starts, widths = _pieces(gap, target, source)
+        return self._blocks(self.tail(starts.ravel(), widths.ravel()), widths, gap, target, source)
+
+    def _blocks(
+        self, tails: Array, widths: Array, gap: Array, target: Array, source: Array
+    ) -> Array:
         n = self.modes
         small, large = np.minimum(target, source), np.maximum(target, source)
-        starts = np.stack([gap, gap + small, gap + large], axis=1)
-        widths = np.stack([small, large - small, small], axis=1)
-        tails = self.tail(starts.ravel(), widths.ravel()).reshape(-1, 3, 2 * n)
-        tails *= (widths * (small / target)[:, None])[:, :, None]
+        tails = tails.reshape(-1, 3, 2 * n) * (widths * (small / target)[:, None])[:, :, None]
         ratios = np.maximum(small / large, 2.0**-54)
         dyadic = np.frexp(ratios)[0] == 0.5
         blocks = np.empty((gap.size, n, n))
+        flat_blocks, flat_tails = blocks.reshape(-1, n * n), tails.reshape(-1, 6 * n)
         for ratio in set(ratios[dyadic].tolist()):
             same = ratios == ratio
-            blocks[same] = (tails[same].reshape(-1, 6 * n) @ _pair_tensor(ratio, n)).reshape(
-                -1, n, n
-            )
+            flat_blocks[same] = flat_tails[same] @ _pair_tensor(ratio, n)
         odd = np.flatnonzero(~dyadic)
+        if odd.size > 2:
+            easy = self._is_polynomial(gap[odd], small[odd] + large[odd])
+            some, odd = odd[easy], odd[~easy]
+            blocks[some] = self._by_product_rule(gap[some], small[some], large[some])
+            blocks[some] *= source[some, None, None]
         for at in range(0, odd.size, 32):
             some = odd[at : at + 32]
             on_small, on_large = _overlap(ratios[some], n)
@@ -92,6 +115,30 @@ class Kernel:
         blocks[flip] = blocks[flip].transpose(0, 2, 1)
         # The overlap measures each panel from the end that faces the other.
         return blocks * (-1.0) ** np.arange(n)
+
+    def _is_polynomial(self, start: Array, width: Array) -> NDArray[np.bool_]:
+        """Whether the tail is of so low a degree that `_by_product_rule` is exact."""
+        values, coefficients, rough = self._interpolate(start, width)
+        high = np.abs(coefficients[:, 3 * self.modes // 2 :]).max(axis=1)
+        return ~rough & (high <= _SMOOTH / 100 * values[:, 0])
+
+    def _by_product_rule(self, gap: Array, small: Array, large: Array) -> Array:
+        nodes, tests = _product_rule(self.modes)
+        apart = gap[:, None] + small[:, None] * nodes
+        apart = apart[:, :, None] + (large[:, None] * nodes)[:, None, :]
+        return tests.T @ self.law._sf(apart) @ tests
+
+
+def _pieces(gap: Array, target: Array | float, source: Array) -> tuple[Array, Array]:
+    """The starts and widths of the three ranges of u - s."""
+    small, large = np.minimum(target, source), np.maximum(target, source)
+    return np.array([gap, gap + small, gap + large]).T, np.array([small, large - small, small]).T
+
+
+@cache
+def _product_rule(n: int) -> tuple[Array, Array]:
+    nodes, weights = gauss(5 * n // 4 + 1)
+    return nodes, basis(nodes, n) * weights[:, None]
 
 
 @cache

@@ -41,6 +41,8 @@ class March:
         self.scale = landscape.scale
         law = self.model.law
         self._has_atoms = law is not None and law.has_atoms
+        self._stepped = self._has_atoms and law is not None and law.mean < np.inf
+        self._expected_claims = self.model.expected_claims
         self._reserves = np.sort(reserves)
         self.modes = n = 12 if self._has_atoms else 20
         self.kernel = None if law is None else Kernel(law, n)
@@ -58,6 +60,8 @@ class March:
         self.widths = np.empty(0)
         self.slopes = np.empty((0, 3, n))
         self.reached = self.base.copy()
+        self._felt = np.empty(0, dtype=np.intp)
+        self._staircases: list[Array] = []
 
     def _choose_start(self, landscape: Landscape, level: float) -> None:
         model = self.model
@@ -123,6 +127,7 @@ class March:
         self.edges = np.append(self.edges, corner if at_corner else left + width)
         self.widths = np.append(self.widths, width)
         self.slopes = np.concatenate([self.slopes, slopes[None]])
+        self._staircases.append(self._steps)
         self.last_slope = slopes @ end_values(self.modes)[1]
         self.reached += width * slopes[:, 0]
         if not at_corner:
@@ -132,6 +137,10 @@ class March:
         if self.reached[0] > 1e50:
             for array in (self.slopes, self.last_slope, self.reached, self.base):
                 array *= 1e-50
+        if self.kernel is not None:
+            pull = self.rates[0] * self.kernel.law._sf(self.end - self.edges[1:])
+            pull *= self.widths * np.abs(self.slopes[:, 0, 0])
+            self._felt = np.flatnonzero(pull > 1e-21 * abs(self.last_slope[0]) * self._resistance)
 
     def _solve_panel(self, left: float, width: float) -> Array:
         model, n = self.model, self.modes
@@ -140,20 +149,24 @@ class March:
         first = end_values(n)[0]
         inflow = float(model.half_variance(left)) / width * first
         local = self._tests @ (drift[:, None] * self._values + noise[:, None] * self._derivatives)
-        matrices = np.tile(local + np.outer(inflow, first), (3, 1, 1))
+        matrices = (local + inflow[:, None] * first)[None].repeat(3, axis=0)
         source = np.zeros((3, n))
+        self._steps = np.zeros(n + 1)
         self._resistance = abs(drift[-1]) + noise[-1] * width / self.scale
         if self.kernel is not None:
-            tails = self.kernel.tail(np.array([0, left - self.start]), np.array([width, width]))
-            own = self.kernel.own(tails[:1], np.array([width]))
+            felt = self._felt
+            gaps, widths = left - self.edges[felt + 1], self.widths[felt]
+            own, tail, blocks = self.kernel.row(left - self.start, width, gaps, widths)
             matrices -= self.rates[:, None, None] * own
-            source = self.base[:, None] * tails[1, :n] + self._history(left, width)
-            source *= self.rates[:, None]
+            history = (self.slopes[felt] @ blocks.transpose(0, 2, 1)).sum(axis=0)
+            source = self.rates[:, None] * (self.base[:, None] * tail + history)
+            if self._stepped and drift.min() > 0:
+                self._steps = np.append(tail, 1) * self.rates[0] / drift.mean()
         self._source = source[0, 0]
         # Rounding is relative to a panel's largest value, and the third version imitates it.
         source[2, 0] += _ROUNDING * abs(drift[0] * self.last_slope[2]) * (width > self.scale / 16)
-        margin = abs(drift[0] - model.expected_claims)
-        self._greatest_fall = np.clip(300 * margin / max(abs(drift[0]), 1e-300), 8, 1e4)
+        margin = abs(drift[0] - self._expected_claims)
+        self._greatest_fall = min(max(300 * margin / max(abs(drift[0]), 1e-300), 8), 1e4)
         source += self.last_slope[:, None] * inflow
         low = n - _SPARE_MODES
         matrices[1, low:], source[1, low:] = np.eye(n)[low:] * np.abs(local).max(), 0
@@ -161,20 +174,6 @@ class March:
             return np.linalg.solve(matrices, source[:, :, None])[:, :, 0]
         except np.linalg.LinAlgError:
             return np.full((3, n), np.nan)
-
-    def _history(self, left: float, width: float) -> Array:
-        assert self.kernel is not None
-        if not self.widths.size:
-            return np.zeros((3, self.modes))
-        if getattr(self, "_surveyed", None) != left:
-            self._surveyed = left
-            pull = self.rates[0] * self.kernel.law._sf(left - self.edges[1:])
-            pull *= np.abs(self.masses[:, 0])
-            self._felt = np.flatnonzero(pull > 1e-21 * abs(self.last_slope[0]) * self._resistance)
-        felt = self._felt
-        gaps = left - self.edges[felt + 1]
-        blocks = self.kernel.between(gaps, np.full(felt.size, width), self.widths[felt])
-        return (self.slopes[felt] @ blocks.transpose(0, 2, 1)).sum(axis=0)
 
     def _excess(self, left: float, width: float, slopes: Array) -> float:
         """The panel's error as a multiple of what is allowed."""
@@ -193,10 +192,14 @@ class March:
         if self._has_atoms:
             # At the panels' edges the error is far smaller than inside them.
             inside = np.diff(self._reserves.searchsorted([left, left + width], side="right"))[0]
-            allowed = min(
-                _ATOMS_TOLERANCE * (self.reached[0] + to_come) * (1 if inside else 100),
-                _ATOMS_RELATIVE_TOLERANCE * to_come,
-            )
+            at_edges = _ATOMS_TOLERANCE * (self.reached[0] + to_come)
+            allowed = min(100 * at_edges, _ATOMS_RELATIVE_TOLERANCE * to_come)
+            spare = np.abs(best[-_SPARE_MODES:]).max()
+            smooth = np.abs(best - self.base[0] * self._steps[:-1])[-_SPARE_MODES:].max()
+            if not smooth < spare / 2:
+                self._steps, smooth = 0 * self._steps, spare
+            if inside:
+                misfit = max(misfit, width * smooth * allowed / at_edges)
         if allowed == 0:
             return 0.0 if misfit == 0 else np.inf
         # A thin margin of income over claims magnifies rounding, so g must then fall gently.
@@ -211,12 +214,21 @@ class March:
         x = np.clip((u - self.edges[panel]) / width, 0, 1)
         below, above = np.empty((2, u.size, 3))
         flip = (-1.0) ** np.arange(self.modes)
+        staircases = np.array(self._staircases)[:, None] * self.base[:, None]
+        smooth = self.slopes - staircases[..., :-1]
+        smooth[:, 1, -_SPARE_MODES:] = 0
         for at in range(0, u.size, 20_000):
             some = slice(at, at + 20_000)
-            slopes = self.slopes[panel[some]] * width[some, None, None]
+            slopes = smooth[panel[some]] * width[some, None, None]
             below[some] = np.einsum("uvk,uk->uv", slopes, integrated_basis(x[some], self.modes))
             rest = integrated_basis(1 - x[some], self.modes) * flip
             above[some] = np.einsum("uvk,uk->uv", slopes, rest)
+        if staircases.any():
+            assert self.kernel is not None
+            ends = self.edges[panel], self.edges[panel] + x * width, self.edges[panel + 1]
+            before, here, after = self.kernel.law._stop_loss(np.array(ends) - self.start)
+            below += staircases[panel, :, -1] * (before - here)[:, None]
+            above += staircases[panel, :, -1] * (here - after)[:, None]
         below += (self.base + np.cumsum(np.vstack([0 * masses[:1], masses]), axis=0))[panel]
         above += np.cumsum(np.vstack([masses, 0 * masses[:1]])[::-1], axis=0)[::-1][panel + 1]
         early = u < self.start
@@ -228,7 +240,7 @@ class March:
             below[early] = share[:, None] * self.base
             above[early] += self.base - below[early]
         # Two versions may cross by chance, so the last coefficients speak too.
-        spare = np.abs(self.slopes[:, 0, -_SPARE_MODES:]).sum(axis=1)[panel]
+        spare = np.abs(smooth[:, 0, -_SPARE_MODES:]).sum(axis=1)[panel]
         wiggle = spare * width * np.minimum(np.minimum(x, 1 - x) * 4, 1 / self.modes)
         return below, above, wiggle * (3 if self._has_atoms else 1)
 
