@@ -1,7 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import ruinlab as rl
 from ruinlab.bounds import check_rate_function
@@ -43,8 +43,16 @@ def test_average_value_at_risk_of_heavy_tails():
     assert ma.average_value_at_risk(model, 0.9) == pytest.approx(1 / 1.6 / 0.9, rel=1e-7)
     with pytest.raises(ValueError, match="may be infinite"):
         ma.average_value_at_risk(model.replace(claims=stats.lomax(2), premium=4), 0.5)
-    with pytest.raises(ValueError, match="may be infinite"):
-        ma.average_value_at_risk(model.replace(claims=stats.lomax(0.9)), 0.5, 1)
+    assert ma.average_value_at_risk(model.replace(claims=stats.lomax(0.9)), 0.5, 1) == np.inf
+
+
+def test_average_value_at_risk_of_claims_within_a_horizon():
+    def psi(u):
+        return np.exp(ma.log_ruin_probability(MODEL, u, 3))
+
+    capital = optimize.brentq(lambda u: psi(u) - 1e-4, 1, 50)
+    exact = capital + integrate.fixed_quad(psi, capital, capital + 20, n=40)[0] / 1e-4
+    assert ma.average_value_at_risk(MODEL, 1e-4, 3) == pytest.approx(exact, rel=1e-4)
 
 
 def test_backward_equation_balances():
@@ -129,19 +137,29 @@ def test_recipe():
     assert ma.recipe_beta(2.1) < ma.least_pareto_beta(2.1) < ma.recipe_beta(2.1, offset=2)
 
 
-@pytest.mark.parametrize("premium", [1.8, 0.6])
-def test_investment_gamma_and_its_least_beta_against_the_general_test(premium):
-    model = INVESTED.replace(premium=premium)
-    least = ma.least_investment_beta(model)
-    for beta in (least * 0.999, least * 1.001):
+@pytest.mark.parametrize(
+    ("changes", "power"),
+    [
+        ({}, None),
+        ({"premium": 0.6}, None),
+        ({"claims": stats.uniform(0, 1), "diffusion": 0.7}, 1.3),
+        ({"claims": stats.lomax(3), "volatility": 0}, 2.7),
+        ({"claims": [0.1, 0.2, 1.2], "volatility": 0}, 9),
+    ],
+)
+def test_investment_gamma_and_its_least_beta_against_the_general_test(changes, power):
+    model = INVESTED.replace(**changes)
+    least = ma.least_investment_beta(model, power=power)
+    k = power or 2.2
+    for beta in (least * 0.9999, least * 1.0001):
         found = check_rate_function(
             model,
-            lambda y, beta=beta: 2.2 * np.log(np.maximum(y + beta, 2 * beta) / (2 * beta)),
+            lambda y, beta=beta: k * np.log(np.maximum(y + beta, 2 * beta) / (2 * beta)),
             corners=beta,
             upto=1000,
         )
         off_corner = found.reserves != beta
-        exact = ma.investment_gamma(model, beta, found.reserves[off_corner])
+        exact = ma.investment_gamma(model, beta, found.reserves[off_corner], power=power)
         np.testing.assert_allclose(found.gamma[off_corner], exact, atol=1e-9)
         assert found.holds == (beta > least)
 
@@ -193,6 +211,9 @@ def test_income_is_integrated_to_fourth_order():
         (lambda: ma.sample_martingale(MODEL, 1, [2, 1]), "increasing"),
         (lambda: ma.least_pareto_beta(2), "exceed the expected claims"),
         (lambda: ma.least_investment_beta(INVESTED.replace(volatility=0.5)), "2 interest >"),
+        (lambda: ma.least_investment_beta(INVESTED, power=2.3), "at most"),
+        (lambda: ma.least_investment_beta(INVESTED.replace(volatility=0)), "give power"),
+        (lambda: ma.least_investment_beta(INVESTED.replace(claims=stats.lomax(2))), "no moment"),
         (lambda: ma.dual_paths(INVESTED, 1, 1), "volatility"),
         (lambda: ma.dual_paths(MODEL, 1, np.inf), "horizon"),
     ],

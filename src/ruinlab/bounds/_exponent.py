@@ -13,15 +13,10 @@ from scipy.optimize.elementwise import find_root
 from ruinlab._arguments import Array
 from ruinlab._polynomials import gauss
 from ruinlab.model import RiskModel
+from ruinlab.probability import require_model
 
 _NODES, _WEIGHTS = gauss(8)
 _LARGEST_EXPONENT = 1e12  # in units of one over a typical loss
-
-
-def require_model(model: RiskModel) -> None:
-    """Refuse anything but a model."""
-    if not isinstance(model, RiskModel):
-        raise TypeError(f"model must be a RiskModel, not {model!r}; build one with rl.RiskModel.")
 
 
 def require_exponential_decay(model: RiskModel, subject: str) -> None:

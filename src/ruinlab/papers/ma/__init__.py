@@ -3,18 +3,18 @@
 The general bounds of those slides are in :mod:`ruinlab.bounds`. Equation numbers are the slides'.
 """
 
-from ruinlab.papers.ma.default import average_value_at_risk, default_swap_premium
-from ruinlab.papers.ma.equations import backward_equation_terms, renewal_series
-from ruinlab.papers.ma.exponential_claims import log_ruin_probability
-from ruinlab.papers.ma.martingales import compensator, sample_martingale
-from ruinlab.papers.ma.power_bounds import (
+from ruinlab.papers.ma._default import average_value_at_risk, default_swap_premium
+from ruinlab.papers.ma._equations import backward_equation_terms, renewal_series
+from ruinlab.papers.ma._exponential_claims import log_ruin_probability
+from ruinlab.papers.ma._martingales import compensator, sample_martingale
+from ruinlab.papers.ma._power_bounds import (
     investment_gamma,
     least_investment_beta,
     least_pareto_beta,
     pareto_gamma,
     recipe_beta,
 )
-from ruinlab.papers.ma.storage import DualPaths, dual_paths
+from ruinlab.papers.ma._storage import DualPaths, dual_paths
 
 __all__ = [
     "DualPaths",

@@ -4,11 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, real_array, real_number
+from ruinlab.claims import ClaimLaw
 from ruinlab.model import RiskModel
+from ruinlab.probability import require_model
 
 
 def constant(model: RiskModel, name: str) -> float:
     """The model's premium or interest, which must be a number."""
+    require_model(model)
     value = getattr(model, name)
     if callable(value):
         raise ValueError(f"This formula needs a constant {name}, not a function; give a number.")
@@ -17,6 +20,7 @@ def constant(model: RiskModel, name: str) -> float:
 
 def without(model: RiskModel, *names: str) -> None:
     """Refuse a model in which any of the named terms is present."""
+    require_model(model)
     for name in names:
         if getattr(model, name) != 0:
             raise ValueError(
@@ -25,16 +29,12 @@ def without(model: RiskModel, *names: str) -> None:
             )
 
 
-def exponential_mean(model: RiskModel) -> float:
-    """The mean of the model's claims, which must be exponential."""
-    if model.law is not None and np.isfinite(model.law.mean):
-        multiples = np.array([0.01, 0.5, 1, 3, 10, 50])
-        tail = model.law.sf(multiples * model.law.mean)
-        if np.allclose(tail, np.exp(-multiples), rtol=1e-10, atol=0):
-            return model.law.mean
-    raise ValueError(
-        f"This formula needs exponential claims, not {model.law!r}; use stats.expon(scale=mean)."
-    )
+def claims_of(model: RiskModel) -> ClaimLaw:
+    """The law of the model's claims, which must have some."""
+    require_model(model)
+    if model.law is None:
+        raise ValueError("This formula needs claims, but claim_rate is 0; give claims and a rate.")
+    return model.law
 
 
 def amounts(name: str, values: ArrayLike) -> Array:

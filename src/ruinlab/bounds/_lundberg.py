@@ -13,8 +13,6 @@ from ruinlab.bounds._exponent import (
 )
 from ruinlab.model import RiskModel
 
-__all__ = ["adjustment_coefficient", "cramer_lundberg", "lundberg_bound"]
-
 
 def adjustment_coefficient(model: RiskModel) -> float:
     """The rate R at which the ruin probability falls with the reserve.

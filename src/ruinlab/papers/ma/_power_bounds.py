@@ -10,15 +10,7 @@ from scipy.special import lambertw
 from ruinlab._arguments import Array, real_number
 from ruinlab._polynomials import gauss
 from ruinlab.model import RiskModel
-from ruinlab.papers.ma._requirements import amounts, constant, exponential_mean, positive, without
-
-__all__ = [
-    "investment_gamma",
-    "least_investment_beta",
-    "least_pareto_beta",
-    "pareto_gamma",
-    "recipe_beta",
-]
+from ruinlab.papers.ma._requirements import amounts, claims_of, constant, positive
 
 
 def pareto_gamma(premium: float, beta: float, y: ArrayLike) -> Array:
@@ -110,19 +102,24 @@ def least_pareto_beta(premium: float) -> float:
     )
 
 
-def investment_gamma(model: RiskModel, beta: float, y: ArrayLike) -> Array:
-    """Γ for the rate function k ln((y + β) / 2β) beyond β, with the critical k = 2a / b² - 1.
+def investment_gamma(
+    model: RiskModel, beta: float, y: ArrayLike, *, power: float | None = None
+) -> Array:
+    """Γ for the rate function k ln((y + β) / 2β) beyond β, which is 0 below β.
 
-    The rate function is 0 below β, and so is Γ.
+    The slides take exponential claims and the critical power k = 2a / b² - 1. A lower power
+    serves for heavy tails too, and often gives a better bound at moderate reserves.
 
     Parameters
     ----------
     model : RiskModel
-        Exponential claims, a constant premium, no diffusion, and 2 interest > volatility² > 0.
+        Claims with a finite mean and k-th moment, a constant premium, and 2 interest > volatility².
     beta : float
         The reserve at which the rate function starts to rise.
     y : array_like
         Reserves.
+    power : float, optional
+        The power k. By default it is the critical one, which is also the greatest allowed.
 
     Returns
     -------
@@ -140,25 +137,18 @@ def investment_gamma(model: RiskModel, beta: float, y: ArrayLike) -> Array:
     >>> ma.investment_gamma(model, 4, [1, 4]).round(5)
     array([ 0.     , -0.24375])
     """
-    k, mean = _critical_power(model), exponential_mean(model)
     beta, y = positive("beta", beta), amounts("y", y)
-    shifted = y + beta
-    # The claims' term by parts, out to where the exponential tail has died whatever k is.
-    nodes, weights = gauss(16)
-    reach = np.clip(y - beta, 0, (50 + 10 * k) * mean)[..., None] / 16
-    claim = reach * (np.arange(16)[:, None] + nodes).ravel()
-    growth = np.exp(-claim / mean - (k + 1) * np.log1p(-claim / shifted[..., None]))
-    claims = model.claim_rate * (reach * growth) @ np.tile(weights, 16)
-    noise = (k + 1) * model.half_variance(y) / shifted
-    return np.where(y < beta, 0.0, k * (claims + noise - model.drift(y)) / shifted)[()]
+    return _investment_gamma(model, _usable_power(model, power), beta, y)[()]
 
 
-def least_investment_beta(model: RiskModel) -> float:
+def least_investment_beta(model: RiskModel, *, power: float | None = None) -> float:
     """The least β for which :func:`investment_gamma` is nowhere positive.
+
+    Γ is searched on reserves up to about 10⁷ β.
 
     Parameters
     ----------
-    model : RiskModel
+    model, power
         As for :func:`investment_gamma`.
 
     Returns
@@ -176,10 +166,31 @@ def least_investment_beta(model: RiskModel) -> float:
     >>> round(ma.least_investment_beta(model), 3)
     3.063
     """
+    k, law = _usable_power(model, power), claims_of(model)
     return _least_beta(
-        lambda beta, x: investment_gamma(model, beta, (1 + x) * beta) * (2 + x) * beta,
-        exponential_mean(model),
+        lambda beta, x: _investment_gamma(model, k, beta, (1 + x) * beta) * (2 + x) * beta,
+        (1 + k) * law.mean,
+        law.kinks,
     )
+
+
+def _investment_gamma(model: RiskModel, k: float, beta: float, y: Array) -> Array:
+    law, shifted, above = claims_of(model), y + beta, np.maximum(y - beta, 0)[..., None]
+    # The claims' term by parts, cut where the tail bends and where the rate function is steep.
+    knots = law.knots[law.knots < above.max(initial=0)]
+    reach = max(above.max(initial=0) / beta, 1) * (k + 1)
+    steep = beta / (k + 1) * 2 ** np.arange(np.log2(reach) + 1)
+    cuts = np.concatenate([0 * above, above, np.minimum(knots, above), above - steep], axis=-1)
+    cuts = np.sort(np.maximum(cuts, 0))
+    nodes, weights = gauss(8)
+    width = np.diff(cuts)[..., None]
+    claim = cuts[..., :-1, None] + width * nodes
+    with np.errstate(divide="ignore"):
+        log_tail = np.log(law.sf(claim))
+    growth = np.exp(log_tail - (k + 1) * np.log1p(-claim / shifted[..., None, None]))
+    claims = model.claim_rate * (width * weights * growth).sum(axis=(-2, -1))
+    noise = (k + 1) * model.half_variance(y) / shifted
+    return np.where(y < beta, 0.0, k * (claims + noise - model.drift(y)) / shifted)
 
 
 def _loaded(premium: float) -> float:
@@ -188,34 +199,51 @@ def _loaded(premium: float) -> float:
     return float(premium)
 
 
-def _critical_power(model: RiskModel) -> float:
-    without(model, "diffusion")
+def _usable_power(model: RiskModel, power: float | None) -> float:
     constant(model, "premium")
-    interest = constant(model, "interest")
-    if not 2 * interest > model.volatility**2 > 0:
+    interest, variance = constant(model, "interest"), model.volatility**2
+    if not 2 * interest > variance:
         raise ValueError(
-            f"This bound needs 2 interest > volatility² > 0; got interest={interest} and "
+            f"This bound needs 2 interest > volatility²; got interest={interest} and "
             f"volatility={model.volatility}."
         )
-    return 2 * interest / model.volatility**2 - 1
+    critical = 2 * interest / variance - 1 if variance else np.inf
+    if power is None and not variance:
+        raise ValueError("With volatility=0 there is no critical power; give power.")
+    k = critical if power is None else positive("power", power)
+    if k > critical * (1 + 1e-12):
+        raise ValueError(
+            f"power must be at most 2 interest / volatility² - 1 = {critical:g}; got {k}."
+        )
+    if claims_of(model).moment(max(k, 1)) == np.inf:
+        raise ValueError(
+            f"The claims have no moment of order {max(k, 1):g}, which this bound needs; give a "
+            "lower power, or cap the claims with rl.covered."
+        )
+    return k
 
 
-def _least_beta(shortfall: Callable[[float, Array], Array], start: float) -> float:
-    """The β at which the peak of `shortfall`, over reserves in units of β, falls to zero."""
+def _least_beta(
+    shortfall: Callable[[float, Array], Array], start: float, kinks: ArrayLike = ()
+) -> float:
+    """The β at which the peak of `shortfall`, over reserves in units of β, falls to zero.
+
+    The peak is either smooth or at one of the `kinks`, which are amounts of money.
+    """
 
     def peak(beta: float) -> float:
-        logs = np.linspace(-12, 16, 281)
+        logs = np.linspace(-6, 16, 45)
         best = logs[np.argmax(shortfall(beta, np.exp(logs)))]
         refined = minimize_scalar(
             lambda z: -shortfall(beta, np.exp(z)),
-            bounds=(best - 0.1, best + 0.1),
-            options={"xatol": 1e-9},
+            bounds=(best - 0.5, best + 0.5),
+            options={"xatol": 1e-5},
         )
-        return -refined.fun
+        return shortfall(beta, np.divide(kinks, beta)).max(initial=-refined.fun)
 
     low = high = start
     while peak(high) > 0:
         low, high = high, 2 * high
     while peak(low) <= 0:
         low, high = low / 2, low
-    return brentq(peak, low, high, xtol=1e-10 * low)
+    return brentq(peak, low, high, xtol=1e-9 * low)

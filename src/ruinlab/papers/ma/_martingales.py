@@ -12,8 +12,6 @@ from ruinlab.bounds._exponent import break_even_premium
 from ruinlab.model import RiskModel
 from ruinlab.papers.ma._requirements import amounts, constant, count, positive, without
 
-__all__ = ["compensator", "sample_martingale"]
-
 
 def compensator(model: RiskModel, s: float, times: ArrayLike) -> Array:
     """The function K that makes exp(-s e^(-at) X - K) a martingale.

@@ -10,10 +10,8 @@ from ruinlab._arguments import Array
 from ruinlab._polynomials import gauss
 from ruinlab.claims import ClaimLaw
 from ruinlab.model import RiskModel
-from ruinlab.papers.ma._requirements import amounts, constant, count, positive, without
+from ruinlab.papers.ma._requirements import amounts, claims_of, constant, count, positive, without
 from ruinlab.probability import ruin_probability
-
-__all__ = ["backward_equation_terms", "renewal_series"]
 
 _CELLS_PER_CLAIM = 50
 _MOST_CELLS = 2**18
@@ -54,7 +52,7 @@ def backward_equation_terms(
     """
     without(model, "diffusion", "volatility")
     constant(model, "interest")
-    law, u, horizon = _law(model), amounts("u", u), positive("horizon", horizon)
+    law, u, horizon = claims_of(model), amounts("u", u), positive("horizon", horizon)
     reserves = positive("u", u.max()) * (1 + chebyshev.chebpts2(32)) / 2
     times = horizon * np.linspace(0.9, 1.1, 7)
     survival = 1 - ruin_probability(model, reserves, times[:, None]).value
@@ -108,7 +106,7 @@ def renewal_series(model: RiskModel, u: ArrayLike, terms: int) -> Array:
     array([0.5   , 0.7162, 0.7904, 0.8106])
     """
     without(model, "interest", "diffusion", "volatility")
-    law, u, terms = _law(model), amounts("u", u), count("terms", terms)
+    law, u, terms = claims_of(model), amounts("u", u), count("terms", terms)
     premium = constant(model, "premium")
     if premium <= model.expected_claims:
         raise ValueError(
@@ -134,9 +132,3 @@ def _convolution_powers(law: ClaimLaw, step: float, cells: int, terms: int) -> A
     for before, power in zip(powers, powers[1:], strict=False):
         power[1:] = fftconvolve((before[:-1] + before[1:]) / 2, mass)[:cells]
     return powers
-
-
-def _law(model: RiskModel) -> ClaimLaw:
-    if model.law is None:
-        raise ValueError("This equation needs claims, but claim_rate is 0; give claims and a rate.")
-    return model.law

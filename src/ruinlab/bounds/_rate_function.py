@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from ruinlab._arguments import Array, real_array, real_number
 from ruinlab._polynomials import gauss
-from ruinlab.bounds._exponent import require_constant_interest, require_model
+from ruinlab.bounds._exponent import require_constant_interest
 from ruinlab.bounds._panels import Panels
 from ruinlab.claims import ClaimLaw
 from ruinlab.model import RiskModel
+from ruinlab.probability import require_model
 from ruinlab.solvers.breaks import function_breaks
-
-__all__ = ["RateFunctionCheck", "check_rate_function"]
 
 _TOLERANCE = 1e-8  # Γ counts as zero below this share of the terms that make it up
 _REACH = 1e8  # the default range, in typical losses
 _SAMPLES = np.linspace(0, 1, 7)
+_ROUNDS, _PEAKS_A_ROUND = 12, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,22 +176,34 @@ def _survey(model: RiskModel, panels: Panels) -> tuple[Array, Array, Array]:
         order = np.lexsort((merged[1], merged[0]))
         y, panel, gamma, excess = (column[order] for column in merged)
 
-    if model.law is not None:  # Γ peaks just short of an amount that is often claimed
-        kinks = model.law.kinks[model.law.kinks < edges[-1]]
-        add(np.append(kinks, kinks * (1 - 1e-9)))
+    if model.law is not None:  # Γ peaks where an amount often claimed lands on a corner of I
+        corners = np.append(0, edges[:-1][(panels.jumps != 0) | (panels.turns != 0)])
+        kinks = np.add.outer(corners, model.law.kinks).ravel()
+        add(np.outer(kinks[kinks < edges[-1]], [1 - 1e-9, 1, 1 + 1e-9]).clip(max=edges[-1]).ravel())
     if callable(model.premium):
         steps = function_breaks(model.premium_at, edges)
         add(np.outer(steps, [1 - 1e-9, 1 + 1e-9]).clip(max=edges[-1]).ravel())
         add(_dips_in_premium(model, y))
-    for _ in range(4):
-        padded = np.pad(excess, 1, constant_values=-np.inf)
-        peaks = np.flatnonzero((excess >= padded[:-2]) & (excess >= padded[2:]))
-        # Rank by how high a peak might reach between its neighbours.
-        around = np.clip([peaks - 1, peaks + 1], 0, y.size - 1)
-        promise = 2 * excess[peaks] - excess[around].min(axis=0)
-        left, right = y[around[:, np.argsort(promise)[-3:]]]
-        add(np.linspace(left, right, 9)[1:-1].ravel())
+    for _ in range(_ROUNDS):
+        left, right = _doubtful_peaks(y, excess)
+        if not left.size or excess.max() > _TOLERANCE:
+            break
+        add(np.linspace(left, right, 8)[1:-1].ravel())
     return y, gamma, excess
+
+
+def _doubtful_peaks(y: Array, excess: Array) -> tuple[Array, Array]:
+    """The samples either side of each peak that might pass the tolerance between them."""
+    # The two sides of an edge are one sample, or a peak beside it would be sought on one side only.
+    first = np.flatnonzero(np.diff(y, prepend=-np.inf) > 1e-8 * y)
+    y, excess = y[first], np.maximum.reduceat(excess, first)
+    width = np.pad(np.diff(y), 1, mode="edge")
+    slope = np.diff(np.pad(excess, 1, mode="reflect")) / width
+    # A concave curve stays below each chord, extended.
+    reach = excess + np.maximum(slope[:-1] * width[1:], -slope[1:] * width[:-1])
+    peaks = np.flatnonzero((slope[:-1] >= 0) & (slope[1:] <= 0) & (reach > _TOLERANCE))
+    peaks = peaks[np.argsort(reach[peaks])[-_PEAKS_A_ROUND:]]
+    return y[np.maximum(peaks - 1, 0)], y[np.minimum(peaks + 1, y.size - 1)]
 
 
 def _dips_in_premium(model: RiskModel, y: Array) -> Array:

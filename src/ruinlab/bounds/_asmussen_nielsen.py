@@ -16,8 +16,6 @@ from ruinlab.bounds._exponent import (
 )
 from ruinlab.model import RiskModel
 
-__all__ = ["asmussen_nielsen_bound"]
-
 # Nodes that include both ends of a panel, so that no step in the premium can hide beside one.
 _NODES, _TO_SERIES = lobatto(13)
 _TOLERANCE = 1e-11  # on a panel's share of the exponent, so relative in the bound

@@ -9,8 +9,6 @@ from ruinlab._arguments import Array, real_number
 from ruinlab.model import RiskModel
 from ruinlab.papers.ma._requirements import count, positive, without
 
-__all__ = ["DualPaths", "dual_paths"]
-
 
 @dataclass(frozen=True, eq=False)
 class DualPaths:

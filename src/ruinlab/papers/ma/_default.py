@@ -8,9 +8,7 @@ from ruinlab._polynomials import gauss
 from ruinlab.capital import required_capital
 from ruinlab.model import RiskModel
 from ruinlab.papers.ma._requirements import amounts, count, positive
-from ruinlab.probability import ruin_probability
-
-__all__ = ["average_value_at_risk", "default_swap_premium"]
+from ruinlab.probability import require_model, ruin_probability
 
 
 def default_swap_premium(
@@ -88,12 +86,13 @@ def average_value_at_risk(model: RiskModel, level: float, horizon: float = np.in
     Returns
     -------
     float
-        The average value at risk.
+        The average value at risk, to about four digits or better.
 
     Raises
     ------
     ValueError
-        If ψ falls so slowly that its integral does not settle, and may be infinite.
+        If the integral does not settle: it may be infinite, or `level` may be so small that the
+        solver's error hides the tail.
 
     Examples
     --------
@@ -103,12 +102,15 @@ def average_value_at_risk(model: RiskModel, level: float, horizon: float = np.in
     2.8026
     """
     level = positive("level", level)
-    capital, rarer = required_capital(model, [level, level / 1000], horizon).value
+    horizon = float(horizon if horizon == np.inf else real_number("horizon", horizon))
+    require_model(model)
+    if model.expected_claims == np.inf and horizon > 0 and not callable(model.premium):
+        return np.inf  # the first claim alone makes the mean of the worst loss infinite
+    capital, rarer = required_capital(model, [level, level / 10], horizon).value
     if np.isinf(capital) or rarer == 0:
         return float(capital)
     nodes, weights = gauss(16)
-    total, start, width = float(capital), capital, (rarer - capital) / 16
-    left_out = np.inf
+    total, start, width = float(capital), capital, (rarer - capital) / 4
     for _ in range(8):
         edges = start + width * (2.0 ** np.arange(7) - 1)
         reserves = edges[:-1, None] + np.diff(edges)[:, None] * nodes
@@ -116,14 +118,26 @@ def average_value_at_risk(model: RiskModel, level: float, horizon: float = np.in
         # What the solver cannot tell from zero would add up over a long tail.
         known = psi.value > psi.error
         total += np.diff(edges) @ (np.where(known, psi.value, 0) @ weights) / level
-        if known.any():
-            left_out = (reserves * psi.value)[known][-1] / level
-        if left_out <= (1e-8 if known.all() else 1e-5) * total:
+        left_out = _integral_beyond(reserves[known], psi.value[known], psi.error[known]) / level
+        if left_out <= (1e-8 if known.all() else 1e-4) * total:
             return float(total)
-        start, width = edges[-1], 64 * width
         if not known.all():
-            break
+            raise ValueError(
+                "The ruin probability sinks below the solver's error before its integral settles, "
+                f"so level={level:g} is too small for this model. Use rl.required_capital."
+            )
+        start, width = edges[-1], 64 * width
     raise ValueError(
         f"The ruin probability falls too slowly: its integral has not settled by {start:.3g}, so "
         "the average value at risk may be infinite. Use rl.required_capital."
     )
+
+
+def _integral_beyond(u: Array, psi: Array, error: Array) -> float:
+    """∫ψ beyond the last reserve, if ψ falls no faster than the power last seen clearly."""
+    clear = np.flatnonzero(psi > 100 * error)[-8:]
+    if clear.size < 2:
+        return np.inf
+    first, last = clear[[0, -1]]
+    power = np.log(psi[first] / psi[last]) / np.log(u[last] / u[first])
+    return u[-1] * psi[-1] / (power - 1) if power > 1 else np.inf

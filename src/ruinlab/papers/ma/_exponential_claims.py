@@ -9,9 +9,7 @@ from scipy.special import ive
 
 from ruinlab._arguments import Array, real_array
 from ruinlab.model import RiskModel
-from ruinlab.papers.ma._requirements import amounts, constant, exponential_mean, positive, without
-
-__all__ = ["log_ruin_probability"]
+from ruinlab.papers.ma._requirements import amounts, constant, positive, without
 
 
 def log_ruin_probability(model: RiskModel, u: ArrayLike, horizon: float = np.inf) -> Array:
@@ -47,7 +45,7 @@ def log_ruin_probability(model: RiskModel, u: ArrayLike, horizon: float = np.inf
     """
     without(model, "diffusion", "volatility")
     # From here on money is in mean claims, and time in mean waits between claims.
-    u = amounts("u", u) / exponential_mean(model)
+    u = amounts("u", u) / _exponential_mean(model)
     premium = positive("premium", constant(model, "premium")) / model.expected_claims
     if real_array("horizon", horizon) != np.inf:
         without(model, "interest")
@@ -55,6 +53,18 @@ def log_ruin_probability(model: RiskModel, u: ArrayLike, horizon: float = np.inf
     if constant(model, "interest") > 0:
         return _segerdahl(premium, constant(model, "interest") / model.claim_rate, u)
     return np.minimum(-np.log(premium) - (1 - 1 / premium) * u, 0)
+
+
+def _exponential_mean(model: RiskModel) -> float:
+    """The mean of the model's claims, which must be exponential."""
+    if model.law is not None and np.isfinite(model.law.mean):
+        multiples = np.array([0.01, 0.5, 1, 3, 10, 50])
+        tail = model.law.sf(multiples * model.law.mean)
+        if np.allclose(tail, np.exp(-multiples), rtol=1e-10, atol=0):
+            return model.law.mean
+    raise ValueError(
+        f"This formula needs exponential claims, not {model.law!r}; use stats.expon(scale=mean)."
+    )
 
 
 def _segerdahl(premium: float, interest: float, u: Array) -> Array:
