@@ -54,7 +54,7 @@ class Checks:
     >>> checks.show()
     | Statement | Printed | Computed | Tolerance | Verdict |
     | :-- | :-- | :-- | :-- | :-- |
-    | The ratio (p. 1) | 3.14 | 3.142 | ±0.005 | reproduced |
+    | The ratio · *p. 1* | 3.14 | 3.142 | ±0.005 | reproduced |
     """
 
     def __init__(self) -> None:
@@ -166,7 +166,7 @@ def checks_table(records: list[dict[str, str]]) -> str:
     """Write the records that `Checks.show` stores as a Markdown table."""
     rows = [
         (
-            record["statement"] + (f" ({record['where']})" if record["where"] else ""),
+            record["statement"] + (f" · *{record['where']}*" if record["where"] else ""),
             record["printed"],
             record["computed"],
             record["tolerance"],
