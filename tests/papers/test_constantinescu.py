@@ -39,7 +39,7 @@ ODD = rl.RiskModel(
 
 
 def test_generator_of_an_exponential_function():
-    c, lam, m, a, b, k, ruined = 2.0, 0.7, 3.0, 0.1, 0.4, 0.2, 0.25
+    c, lam, m, a, b, k = 2.0, 0.7, 3.0, 0.1, 0.4, 0.2
     model = rl.RiskModel(
         premium=c, claim_rate=lam, claims=stats.expon(scale=m), interest=a, volatility=b
     )
@@ -48,11 +48,9 @@ def test_generator_of_an_exponential_function():
     def f(x):
         return 2 * np.exp(-k * x)
 
-    after_claim = (f(u) - 2 * np.exp(-u / m)) / (1 - k * m) + ruined * np.exp(-u / m)
+    after_claim = (f(u) - 2 * np.exp(-u / m)) / (1 - k * m) + np.exp(-u / m)
     expected = ((b * u * k) ** 2 / 2 - k * (a * u + c) - lam) * f(u) + lam * after_claim
-    computed = thesis.generator(
-        model, u, f, lambda x: -k * f(x), lambda x: k**2 * f(x), ruined=ruined
-    )
+    computed = thesis.generator(model, u, f, lambda x: -k * f(x), lambda x: k**2 * f(x))
     np.testing.assert_allclose(computed, expected, rtol=1e-12)
 
 
@@ -118,12 +116,6 @@ def test_transform_and_integral_of_an_exponential_ruin_probability():
 def test_the_computed_ruin_probability_obeys_4_4(model):
     terms, right = thesis.transformed_equation(model, [1e-3, 0.05, 0.5, 20])
     assert np.all(np.abs(terms.sum(axis=0) - right) < 1e-9 * np.abs(terms).max(axis=0))
-
-
-def test_indicial_roots_solve_the_printed_quadratic():
-    a, variance = ODD.interest, ODD.volatility**2
-    expected = np.sort(np.roots([variance, 3 * variance - 2 * a, 2 * variance - 2 * a]))
-    np.testing.assert_allclose(thesis.indicial_roots(ODD), expected)
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -230,6 +222,9 @@ def test_karamata_constant():
         (lambda: thesis.frozen_rate(classical(stats.lomax(2))), "variance"),
         (lambda: thesis.local_slope(classical(stats.expon()), 1e4), "too small"),
         (lambda: thesis.pareto_tail(investor(3, stats.lomax(2.5)), 10, 2.5), "index"),
+        (lambda: thesis.pareto_tail(investor(8, stats.lomax(2.5)), 10, 2), "that power"),
+        (lambda: thesis.pareto_tail(investor(8, stats.lomax(2.5)), 10, 3), "that power"),
+        (lambda: thesis.pareto_tail(investor(8, stats.lognorm(1)), 10, 3), "that power"),
         (lambda: thesis.pareto_tail(investor(8), 10, 2.5), "light"),
     ],
 )

@@ -6,7 +6,7 @@ asset. Its volatility σ is ``volatility`` here (b in the book), its mean claim 
 """
 
 from ._classical import classical_transform, frozen_rate, invert_classical
-from ._frobenius import TransformSolution, indicial_roots, solve_transform
+from ._frobenius import TransformSolution, solve_transform
 from ._generator import generator
 from ._tail import local_slope, pareto_tail, tail_coefficients, tail_constant
 from ._transform import integrated_ruin, ruin_transform, transformed_equation
@@ -16,7 +16,6 @@ __all__ = [
     "classical_transform",
     "frozen_rate",
     "generator",
-    "indicial_roots",
     "integrated_ruin",
     "invert_classical",
     "local_slope",

@@ -1,6 +1,6 @@
 """Step 2: the solutions of the transformed equation (4.5) near s = 0, and their weights.
 
-The equation is s²y'' + (4 - ρ)sy' + q(s)y = g(s). The thesis finds the form of its solutions.
+The equation is s²y'' + (4 - ρ)sy' + q(s)y = w(s). The thesis finds the form of its solutions.
 Which solution is Û is decided at the other end, s → ∞, where all the others oscillate.
 """
 
@@ -16,36 +16,10 @@ from ruinlab import AccuracyWarning, Estimate, RiskModel
 from ruinlab._arguments import Array
 from ruinlab._polynomials import basis, derivative, gauss, integrated_basis, to_coefficients
 
-from ._thesis import Insurer, investor, positive, theorem_investor
+from ._thesis import Insurer, positive, theorem_investor
 
 _TERMS = 24
 _PROMISED = 1e-6  # relative accuracy below which solve_transform warns
-
-
-def indicial_roots(model: RiskModel) -> tuple[float, float]:
-    """The powers of s with which solutions of the homogeneous equation (4.6) can begin.
-
-    Parameters
-    ----------
-    model
-        A constant premium and interest, claims, a positive volatility, and no diffusion.
-
-    Returns
-    -------
-    tuple of float
-        -1 and ρ - 2, whatever the premium and the claims.
-
-    Examples
-    --------
-    >>> import ruinlab as rl
-    >>> from scipy import stats
-    >>> model = rl.RiskModel(
-    ...     premium=1.2, claim_rate=1, claims=stats.expon(), interest=0.1875, volatility=0.5
-    ... )
-    >>> indicial_roots(model)
-    (-1.0, -0.5)
-    """
-    return -1.0, investor(model).rho - 2
 
 
 def q_series(it: Insurer, unit: float, terms: int) -> Array:
@@ -246,13 +220,13 @@ def solve_transform(model: RiskModel) -> TransformSolution:
             stacklevel=2,
         )
 
-    # g(s) = (q(s) - q(0))/s - 2cφ(0)/b²
+    # w(s) = (q(s) - q(0))/s - 2cφ(0)/b²
     q = q_series(it, radius, _TERMS + 1)
-    g = q[1:] / radius
-    g[0] -= 2 * it.c * (1 - values[0]) / it.b**2
+    w = q[1:] / radius
+    w[0] -= 2 * it.c * (1 - values[0]) / it.b**2
     gamma1, gamma2, gamma3 = (
         Polynomial(frobenius_series(it.rho, q[:-1], power, forcing), [0, radius], [0, 1])
-        for power, forcing in [(-1.0, None), (it.rho - 2, None), (0.0, g)]
+        for power, forcing in [(-1.0, None), (it.rho - 2, None), (0.0, w)]
     )
     psi0, constant = (
         Estimate(value, error, "transformed equation (4.5)")

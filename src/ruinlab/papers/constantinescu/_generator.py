@@ -17,10 +17,8 @@ def generator(
     f: Callable[[Array], Array],
     slope: Callable[[Array], Array],
     curvature: Callable[[Array], Array],
-    *,
-    ruined: float = 1.0,
 ) -> Array:
-    """Apply the generator (2.17) to a function of the reserve.
+    """Apply the generator (2.17) to a function of the reserve that is 1 below zero, as ψ is.
 
     Parameters
     ----------
@@ -31,8 +29,6 @@ def generator(
     f, slope, curvature
         The function and its first two derivatives for reserves from 0 to ``u``, vectorised. They
         must be smooth on the scale of ``u / 32``.
-    ruined
-        The value of the function at every negative reserve: 1 for a ruin probability.
 
     Returns
     -------
@@ -59,7 +55,7 @@ def generator(
         knots = it.law.knots
         y, weights = gauss_rule(np.union1d(np.linspace(0, x, 33), knots[knots < x]))
         survived = np.sum(weights * slope(x - y) * it.law.sf(y))
-        return float(it.law.sf(x) * (ruined - f(np.zeros(1))[0]) - survived)
+        return float(it.law.sf(x) * (1 - f(np.zeros(1))[0]) - survived)
 
     claims = it.lam * np.vectorize(claim_effect)(u)
     return it.b**2 / 2 * u**2 * curvature(u) + (it.a * u + it.c) * slope(u) + claims

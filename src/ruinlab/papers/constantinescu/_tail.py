@@ -181,4 +181,9 @@ def pareto_tail(model: RiskModel, u: ArrayLike, index: float) -> Array:
             f"index must lie between 0 and 2*interest/volatility**2 - 1 = {it.rho - 1:g} "
             f"for the claims to rule the tail, got {index!r}"
         )
+    if it.law.moment(0.999 * index) == np.inf or it.law.moment(1.001 * index) < np.inf:
+        raise ValueError(
+            f"index is {index!r}, but the tail of claims={it.law} does not fall like that power; "
+            "give the order of its first infinite moment"
+        )
     return 2 * it.lam * it.law.sf(positive("u", u)) / (it.b**2 * index * (it.rho - 1 - index))
