@@ -75,6 +75,7 @@ def test_another_code_page_is_an_option(read):
         "Fire claims, Denmark, gross; draft\nPrepared by,Claims\n\n" + CLEAN,
         "Claims, gross, of\nall kinds, in, euros\n" + CLEAN.replace(",", ";").replace(".", ","),
         "Loss\n" + CLEAN,
+        "Fire claims\nYear;2024\n\n" + CLEAN.replace(",", ";"),
         '"Cause" , "Loss" \n"a;b" , "1,250.50" \n"c;\nd" , 980\n"e;f" , "1,234,567.25"',
         "Loss\n1250,5\n980\n1234567,25\n",
         "Loss\n1,250.5\n980\n1,234,567.25\n",
@@ -119,6 +120,7 @@ def test_a_named_column_is_found_under_a_title_with_numbers(read):
         ("CHF 1'250.50", "CHF 980.–", "CHF 1’234’567.25"),
         ("$1,250.50", "$ 980", "$1,234,567.25"),
         ("1.250,50 kr.", "980 kr", "kr. 1.234.567,25"),
+        ("EUR 1250.5", "€980", "1234567.25 eur"),
         ("₹1,250.5", "₹980", "₹12,34,567.25"),
         ("１，２５０．５", "９８０", "１２３４５６７．２５"),
         ("1.2505E+03", "+9.8e2", "'1234567.25"),
@@ -178,6 +180,10 @@ def test_one_number_or_two_columns(read):
         (dated("$5", "7", "€9"), None, r"line 4 is in € but line 2 is in \$"),
         (dated("5", "1,234.50", delimiter=","), "Loss", "line 3 has 3 cells"),
         ("Id,Loss,Note\na,5,\nb,1,234.50,\n", "Loss", "line 3 has 4 cells"),
+        ("Id,Loss,Note\na,5\nb,1,234\n", "Loss", "line 3: '1,234' may be one number or two"),
+        (dated(11, 23, 47) + ";85\n", "Loss", "line 5 is close to the sum"),
+        (dated(11, 23, 47) + "Alles;78\n", "Loss", "line 5 is close to the sum"),
+        (dated(11, 23, 47) + "Total;81\nNet;60\n", "Loss", "line 6 stands under the total"),
         ('Cause,Loss\nfire,4\n"pipe,5\nfire,7\n', "Loss", "line 3 has a quotation mark"),
         ('Cause,Loss\nfire,4\n",5\n",7\n', "Loss", "line 3 has a quotation mark"),
         (dated("0", ""), "Loss", "no positive amount"),
@@ -235,6 +241,12 @@ def test_it_says_what_it_left_out(read):
         "Date;Loss\nMay;11\nMay;23\n;34\nJune;47\n;47\n;81\n",
         "Year;Kind;Loss\n2023;a;11\n2023;Total;11\n2024;a;23\n2024;b;47\n2024;Total;70\n",
         "Loss;Kind\n11;a\n23;b\n47;c\n81;Total\n",
+        dated(11, 23, 47) + "Grand_Total;90\n",
+        dated(11, 23) + "Januar;34\n2024-02-01;47\n",
+        "Year;Kind;Loss\n2023;a;11\n2023;b;23\n2023;All;34\n2024;a;47\n",
+        "Year;Kind;Loss\n2023;;34\n2023;a;11\n2023;b;23\n2024;;47\n2024;a;47\nTotal;;81\n",
+        "Year;Kind;Loss\nTotal;;81\n2023;;11\n2023;a;11\n2024;;70\n2024;a;23\n2024;b;47\n",
+        "Year;Loss\n2023 Total;34\n2023;11\n2023;23\n2024 Total;47\n2024;47\n",
         "Loss;Kind\n11;a\n23;b\n47;c\n27;Average\n",
     ],
 )
@@ -254,6 +266,8 @@ def test_a_total_of_every_column_is_not_a_claim(read):
     [
         "Kind;Loss\nTotal loss;11\nPartial;23\nTotal loss;47\n",
         "Date;Kind;Loss\nMay;Total;11\nMay;Partial;23\nJune;Total;47\n",
+        "Peril;Loss\nAll;11\nAll;23\nAll;47\n",
+        dated(11, 23) + "unknown;47\n",
         "Date;Insured;Loss\nMay;Max;11\nMay;Sum Ltd;23\nJune;Total Energies;47\n",
     ],
 )
@@ -261,7 +275,31 @@ def test_claims_that_mention_a_total_are_claims(read, text):
     assert read(text, "Loss") == [11, 23, 47]
 
 
+@pytest.mark.parametrize("total", ["3;3;810.75", ";;811"])
+def test_an_unlabelled_total_of_few_claims(read, total):
+    with pytest.warns(LossFileWarning, match=r"total or summary row \(line 5\)"):
+        losses = read(f"Id;Day;Loss\n1;1;110.5\n2;1;230.25\n3;1;470\n{total}\n", "Loss")
+    assert losses == [110.5, 230.25, 470]
+
+
+def test_a_column_of_several_currencies_is_mentioned(read):
+    with pytest.warns(LossFileWarning, match="Converted nothing.* 'EUR', 'USD'"):
+        assert read("Loss,Currency\n5,EUR\n7,usd\n") == [5, 7]
+    assert read("Loss,Currency\n5,EUR\n7,eur\n") == [5, 7]
+
+
+def test_no_claim_of_a_clean_file_is_taken_for_a_total(read):
+    generator = np.random.default_rng(1)
+    for size in generator.integers(12, 60, 100):
+        losses = np.ceil(generator.pareto(1.5, size) * 10) * 100
+        days = generator.choice(["2024-01-01", ""], size, p=[0.95, 0.05])
+        rows = "".join(f"C{k};{days[k]};{loss:.0f}\n" for k, loss in enumerate(losses))
+        assert read(f"Id;Date;Loss\n{rows}", "Loss") == losses.tolist()
+
+
 def test_doubtful_totals(read):
+    with pytest.warns(LossFileWarning, match=r"Kept as a claim 1 possible total \(line 5\)"):
+        assert read("Loss\n11\n23\n47\n85\n") == [11, 23, 47, 85]
     with pytest.warns(LossFileWarning, match=r"Kept as a claim 1 possible total \(line 4\)"):
         assert read(dated(100, 200, 300)) == [100, 200, 300]
     with pytest.raises(ValueError, match="line 4 is labelled as a total .* but is not the sum"):

@@ -18,8 +18,9 @@ _CODES = (
 )
 _CURRENCY = (
     r"[A-Z]{0,2}[$£¤¥\u20a0-\u20c0￥]|[Kk]r\.?|S?Fr\.|Rs\.?|zł|Kč|Ft|円|元|[Ee]uros?|"
-    + _CODES.replace(" ", "|")
+    + f"(?i:{_CODES.replace(' ', '|')})"
 )
+_SYNONYMS = {"eur": "€", "euro": "€", "euros": "€", "gbp": "£", "usd": "$", "us$": "$"}
 _AMOUNT = re.compile(
     rf"""(?:'|=")?  # how spreadsheets keep a number as text
     (?P<lead>[-−–+(]?) \s* (?P<before>{_CURRENCY})? \s* (?P<sign>[-−–+(]?) \s*
@@ -98,7 +99,8 @@ def _layout(shape: str, mark: str) -> tuple[slice, int, str] | None:
     signs = match["lead"] + match["sign"] + match["trail"] + match["close"]
     if signs not in ("", "+", "-", "−", "–", "()"):
         return None
-    currency = (match["before"] or "") + (match["after"] or "")
+    named = [name.lower().rstrip(".") for name in match.group("before", "after") if name]
+    currency = "".join(dict.fromkeys(_SYNONYMS.get(name, name) for name in named))
     return slice(*match.span("digits")), 1 if signs in ("", "+") else -1, currency
 
 
@@ -131,7 +133,7 @@ def parse_column(
         elif parsed := _parse(cell, mark):
             values.append(parsed[0])
             if parsed[1]:
-                currencies.setdefault(parsed[1].lower().rstrip("."), line)
+                currencies.setdefault(parsed[1], line)
         elif is_missing(cell):
             values.append(math.nan)
         elif is_amount(cell):

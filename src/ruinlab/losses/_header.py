@@ -3,13 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from statistics import mode
+from itertools import pairwise
+from statistics import multimode
 
 from ruinlab.losses._amounts import Cell, is_amount, is_missing, is_unit, shown
 
 Row = tuple[int, Sequence[Cell]]  # the line number in the file, and the trimmed cells
 
 HEAD_ROWS = 1000  # the layout is read from this many non-empty rows
+_TITLE_ROWS = 10
 _NOT_MONEY = re.compile(
     r"(.*[ _])?(year|yr|date|id|no\.?|nr\.?|number|index|row|rownames|#|jahr|année|år)|policy|"
 )
@@ -34,7 +36,7 @@ def filled(cells: Sequence[Cell]) -> int:
 def usual_fill(rows: Sequence[Row]) -> int:
     """How many cells a row with a number in it usually has filled; 0 if there is no such row."""
     counts = [filled(cells) for _, cells in rows if any(map(is_amount, cells))]
-    return mode(counts) if counts else 0
+    return max(multimode(counts), default=0)
 
 
 def find_header(head: Sequence[Row], column: str | None) -> int | None:
@@ -46,7 +48,8 @@ def find_header(head: Sequence[Row], column: str | None) -> int | None:
     above: list[int] = []
     for index, (_, cells) in enumerate(head):
         if any(map(is_amount, cells)):
-            if filled(cells) >= usual:
+            headed = any(filled(head[i][1]) >= usual for i in above)
+            if filled(cells) >= usual and (headed or not _is_title(head, index, usual)):
                 break
         elif not any(cell and (is_missing(cell) or _VALUE.fullmatch(str(cell))) for cell in cells):
             is_units_row = above and all(cell == "" or is_unit(cell) for cell in cells)
@@ -57,6 +60,14 @@ def find_header(head: Sequence[Row], column: str | None) -> int | None:
         named = [i for i, (_, cells) in enumerate(head) if wanted in map(plain, cells)]
         above = [i for i in above if i in named] or named[:1] or above
     return max(reversed(above), key=lambda i: min(filled(head[i][1]), usual or 2), default=None)
+
+
+def _is_title(head: Sequence[Row], index: int, usual: int) -> bool:
+    """Whether an empty line and a full row of text soon follow, as under the title "Year;2024"."""
+    return any(
+        line > before + 1 and filled(cells) >= max(usual, 2) and not any(map(is_amount, cells))
+        for (before, _), (line, cells) in pairwise(head[index:_TITLE_ROWS])
+    )
 
 
 def find_column(header: Row, body: Sequence[Row], column: str | None) -> int:

@@ -1,6 +1,7 @@
 """From a file of claims to an array of losses."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -25,14 +26,19 @@ from ruinlab.losses._header import (
     filled,
     find_column,
     find_header,
+    listed,
+    plain,
     several_columns,
     usual_fill,
 )
 from ruinlab.losses._text import decode, find_delimiter, split_rows
-from ruinlab.losses._totals import Look, find_totals, look
+from ruinlab.losses._totals import Look, find_totals, is_odd, look
 from ruinlab.losses._workbook import is_workbook, sheet_rows
 
 MAX_BYTES = 200_000_000
+
+_SPLIT = re.compile(r"\D{0,4}\d{1,3},\d{3}(?:\.\d+)?")
+_CURRENCY_NAMES = {"currency", "ccy", "währung", "devise", "valuta", "moneda"}
 
 
 class LossFileWarning(UserWarning):
@@ -142,7 +148,7 @@ def _open(
 class _Column:
     """The column of losses, and as much of the other columns as finding totals needs."""
 
-    usual_fill: int
+    usual: Look  # how a claim's row looks
     cells: list[Cell] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     suspects: dict[int, Look] = field(default_factory=dict)
@@ -175,7 +181,14 @@ def _collect(rows: Iterator[Row], column: str | None, delimiter: str | None) -> 
     ]
     width = max(len(names), min(len(cells) for _, cells in body))
 
-    found = _Column(usual_fill(body))
+    claims = [cells for _, cells in body if position < len(cells) and is_amount(cells[position])]
+    # Where rows may stop short, an unquoted 1,234 need not make a row too long.
+    ragged = delimiter == "," and any(len(cells) < len(names) for cells in claims)
+    currency = next((i for i, name in enumerate(names) if plain(name) in _CURRENCY_NAMES), None)
+    currencies: set[Cell] = set()
+
+    numbered = 2 * sum(look(cells).numbered for cells in claims) > len(claims)
+    found = _Column(Look(usual_fill(body), "", False, numbered))
     if column is None and start and filled(names) == 1:
         # Nothing tells a title over a header from a header over a first amount written in words.
         found.notes.append(f"Took line {header[0]}, {shown(names[position])}, for the header.")
@@ -194,6 +207,13 @@ def _collect(rows: Iterator[Row], column: str | None, delimiter: str | None) -> 
         if cells == names or (not last and is_unit(cell)):
             found.text_lines.append(line)
             continue
+        if ragged and _SPLIT.fullmatch(pair := ",".join(map(str, cells[position : position + 2]))):
+            raise ValueError(
+                f"line {line}: {shown(pair)} may be one number or two columns. Write the amount "
+                "without a thousands separator, or give every line as many cells as the header."
+            )
+        if currency is not None:
+            currencies.update(cells[currency : currency + 1])
         for i in unseen:
             if i < len(cells) and cells[i] != "" and is_amount(cells[i]):
                 raise several_columns(header[0], [names[position], names[i]])
@@ -202,13 +222,15 @@ def _collect(rows: Iterator[Row], column: str | None, delimiter: str | None) -> 
             if last and line > found.lines[last_index] + 1:
                 found.suspects[last_index] = last
             row = look(cells)
-            if not last or row.label or row.filled < found.usual_fill:
+            if not last or row.label or is_odd(row, found.usual):
                 found.suspects[index] = row
             last, last_index = row, index
         found.cells.append(cell)
         found.lines.append(line)
     if last:
         found.suspects[last_index] = last
+    if len(several := sorted({plain(name).upper() for name in currencies} - {""})) > 1:
+        found.notes.append(f"Converted nothing, though the file has currencies {listed(several)}.")
     _drop_footnotes(found)
     return found
 
@@ -223,7 +245,7 @@ def _drop_footnotes(found: _Column) -> None:
         found.cells.pop()
         found.suspects.pop(index, None)
         found.text_lines.append(found.lines.pop())
-        found.suspects.setdefault(index - 1, look(["0"] * found.usual_fill))
+        found.suspects.setdefault(index - 1, found.usual)
 
 
 def _losses(
@@ -249,7 +271,7 @@ def _losses(
                 )
     amounts = parse_column(found.cells, found.lines, decimal or ".", why)
     totals, doubtful = find_totals(
-        np.nan_to_num(amounts).tolist(), found.lines, found.suspects, found.usual_fill
+        np.nan_to_num(amounts).tolist(), found.lines, found.suspects, found.usual
     )
 
     lines = np.array(found.lines, dtype=int)
