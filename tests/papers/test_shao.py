@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from scipy.integrate import quad
 
 import ruinlab as rl
@@ -62,15 +62,6 @@ def test_ruin_without_interest_integrates_the_first_passage_density(c, sigma, u,
     assert computed == pytest.approx(integral(density, 0, horizon), rel=1e-10, abs=0)
 
 
-def test_printed_arrangement_is_right_until_rounding_ruins_it():
-    u = np.array([0.2, 1, 2])
-    for c in (-0.7, 0.7):
-        expected = [float(without_interest(c, 1.3, x, 2)) for x in u]
-        assert_allclose(shao.ruin_without_interest(reserve(c, 1.3), u, 2, printed=True), expected)
-    printed = shao.ruin_without_interest(reserve(-1, 0.2), 1, 1, printed=True)
-    assert abs(printed - without_interest(-1, 0.2, 1, 1)) > 0.01
-
-
 def test_no_premium_against_the_laplace_transform():
     expected = [by_laplace(0, 1.5, 0.3, 1, horizon) for horizon in (4, 0.5, 4)]
     for interest, growth in [(0.3, 0), (0.5, -0.2)]:
@@ -94,7 +85,7 @@ def test_a_reserve_at_or_below_zero_is_ruined():
     u = [-1, 0]
     assert_allclose(shao.ruin_without_interest(reserve(-1), u, 1), 1)
     assert_allclose(shao.ruin_without_premium(reserve(0), u, 1), 1)
-    assert_allclose(shao.composite(reserve(1), u, 1, printed=True), 1)
+    assert_allclose(shao.boundary_layer(reserve(1), u), 1)
     assert_allclose(shao.interior_layer(reserve(-1), u, 1), 1)
     series = shao.interest_series(reserve(-1, interest=1), u, 1, 1)
     assert_allclose(series.value, [[1, 1], [0, 0]], atol=1e-14)
@@ -127,11 +118,10 @@ def test_both_corner_layers_meet_the_conditions_but_one_the_equation(printed):
     assert residual(corner, c, sigma, u, t) == pytest.approx(left if printed else 0, abs=1e-6)
 
 
-@pytest.mark.parametrize("printed", [False, True])
-def test_composite_is_the_sum_of_the_layers(printed):
+def test_the_two_layers_are_exact_without_interest():
     model, u = reserve(0.8, 0.5), np.array([0.05, 0.3])
-    layers = shao.boundary_layer(model, u) + shao.corner_layer(model, u, 0.2, printed=printed)
-    assert_allclose(shao.composite(model, u, 0.2, printed=printed), layers, rtol=1e-13)
+    layers = shao.boundary_layer(model, u) + shao.corner_layer(model, u, 0.2)
+    assert_allclose(layers, [float(without_interest(0.8, 0.5, x, 0.2)) for x in u], rtol=1e-13)
 
 
 def test_interior_layer_is_the_law_of_the_final_reserve():
@@ -214,14 +204,34 @@ def test_series_warns_of_interest_that_jumps():
         shao.interest_series(model, 1, 1, 1)
 
 
-def test_printed_green_integral_is_the_last_line_of_3_34():
-    c, sigma, u, t = -0.6, 0.9, 0.7, 1.4
-    bell = stats.norm(scale=sigma * np.sqrt(t)).pdf
-    direct = integral(lambda s: (u - s) ** 2 * bell(s + c * t), -20, u)
-    image = integral(lambda s: (s - u) ** 2 * bell(s - c * t), u, 20)
-    for printed, factor in [(True, 1), (False, 2)]:
-        computed = shao.green_integral(reserve(c, sigma), np.square, u, t, printed=printed)
-        assert computed == pytest.approx(direct - np.exp(-factor * c * u / sigma**2) * image)
+def last_line_of_3_34(source, c, sigma, u, t, factor):
+    """The integral I, with exp(−factor·αr/σ²) on the image term."""
+    z, weights = np.polynomial.legendre.leggauss(200)
+    x, bell = 5 * (z + 1), stats.norm(scale=sigma * np.sqrt(t)).pdf
+    image = np.exp(-factor * c * u / sigma**2) * bell(u + x - c * t)
+    return 5 * weights @ (source(x) * (bell(u - x + c * t) - image))
+
+
+def test_green_integral_is_the_last_line_of_3_34_mended():
+    computed = shao.green_integral(reserve(-0.6, 0.9), np.square, 0.7, 1.4)
+    assert computed == pytest.approx(last_line_of_3_34(np.square, -0.6, 0.9, 0.7, 1.4, 2))
+
+
+@pytest.mark.parametrize("printed, factor", [(True, 1), (False, 2)])
+def test_first_term_is_3_37(printed, factor):
+    c, sigma, u, horizon = -0.6, 0.9, 0.7, 1.4
+
+    def integrand(lag):
+        def source(x):
+            ends = [shao.ruin_without_interest(model, x + h, horizon - lag) for h in (1e-6, -1e-6)]
+            return x * (ends[0] - ends[1]) / 2e-6
+
+        return last_line_of_3_34(source, c, sigma, u, lag, factor)
+
+    model = reserve(c, sigma, 1)
+    expected = horizon * np.mean([integrand(lag) for lag in horizon * (np.arange(100) + 0.5) / 100])
+    # The mid-point rule, on an integrand with a square root at one end, limits the accuracy.
+    assert shao.first_term(model, u, horizon, printed=printed) == pytest.approx(expected, rel=1e-3)
 
 
 # The expansions in the noise
@@ -341,6 +351,20 @@ def test_first_term_expansion_overshoots_by_a_third_on_the_layer():
     assert shao.expand_first_term(model, 1, 1)[0] == pytest.approx(4 / 3 * limit, rel=1e-4)
 
 
+@pytest.mark.parametrize("z", [-1.5, 2])
+def test_later_terms_of_the_expansion_tend_to_those_of_a_bell(z):
+    # As σ → 0 the source is −x times a bell of variance σ²s, and term k is its derivative of
+    # order 2k times (σ²(1 − s)/2)ᵏ/k!. The corrections are of relative order σ.
+    def limit(s, k):
+        derivative = special.eval_hermitenorm(2 * k, z / np.sqrt(s)) / s**k
+        bell = np.exp(-(z**2) / (2 * s)) / np.sqrt(2 * np.pi * s)
+        return -s * bell * derivative * ((1 - s) / 2) ** k / special.factorial(k)
+
+    sigma = 1e-4
+    computed = sigma * shao.expand_first_term(reserve(-1, sigma, 1), 1 + z * sigma, 1, 3)
+    assert_allclose(computed, [integral(limit, 0, 1, args=k) for k in range(3)], rtol=100 * sigma)
+
+
 # Two portfolios
 
 FIRM = {"premium": (0.8, -0.2), "diffusion": (0.6, 0.8), "correlation": 0.3, "weights": (1, 0.5)}
@@ -396,15 +420,18 @@ LOSING = reserve(-1, interest=1)
 @pytest.mark.parametrize(
     "call, message",
     [
-        (lambda: shao.composite(rl.RiskModel(premium=1), 1, 1), "diffusion=0"),
-        (lambda: shao.composite(reserve(1).replace(volatility=0.2), 1, 1), "volatility=0.2"),
-        (lambda: shao.composite(reserve(1).replace(premium=np.exp), 1, 1), "constant"),
-        (lambda: shao.composite(reserve(1).replace(claim_rate=2, claims=[1]), 1, 1), "claim_rate"),
-        (lambda: shao.composite("model", 1, 1), "RiskModel"),
-        (lambda: shao.composite(reserve(0), 1, 1), "premium > 0"),
-        (lambda: shao.composite(reserve(1), np.nan, 1), "u is NaN"),
-        (lambda: shao.composite(reserve(1), 1, np.inf), "horizon must be finite"),
-        (lambda: shao.composite(reserve(1), 1, 0), "horizon must be positive"),
+        (lambda: shao.corner_layer(rl.RiskModel(premium=1), 1, 1), "diffusion=0"),
+        (lambda: shao.corner_layer(reserve(1).replace(volatility=0.2), 1, 1), "volatility=0.2"),
+        (lambda: shao.corner_layer(reserve(1).replace(premium=np.exp), 1, 1), "constant"),
+        (
+            lambda: shao.corner_layer(reserve(1).replace(claim_rate=2, claims=[1]), 1, 1),
+            "claim_rate",
+        ),
+        (lambda: shao.corner_layer("model", 1, 1), "RiskModel"),
+        (lambda: shao.corner_layer(reserve(0), 1, 1), "premium > 0"),
+        (lambda: shao.corner_layer(reserve(1), np.nan, 1), "u is NaN"),
+        (lambda: shao.corner_layer(reserve(1), 1, np.inf), "horizon must be finite"),
+        (lambda: shao.corner_layer(reserve(1), 1, 0), "horizon must be positive"),
         (lambda: shao.interior_layer(reserve(0), 1, 1), "premium < 0"),
         (lambda: shao.ruin_without_premium(LOSING, 1, 1), "premium=0"),
         (lambda: shao.ruin_without_premium(reserve(0), 1, 1, growth=np.nan), "growth"),

@@ -14,7 +14,6 @@ from ruinlab.papers.shao._exact import ruin_without_interest, ruin_without_premi
 from ruinlab.papers.shao._green import first_term, green_function, green_integral
 from ruinlab.papers.shao._layers import (
     boundary_layer,
-    composite,
     corner_layer,
     critical_reserve,
     interior_layer,
@@ -32,7 +31,6 @@ from ruinlab.papers.shao._small_noise import (
 __all__ = [
     "TwoPortfolios",
     "boundary_layer",
-    "composite",
     "corner_layer",
     "critical_reserve",
     "expand_first_term",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
-from scipy.special import erf, erfc, erfcx
+from scipy.special import erfc, erfcx
 
 from ruinlab._arguments import Array
 from ruinlab.model import RiskModel
@@ -51,9 +51,7 @@ def discount_integrals(rate: Callable[[float], ArrayLike], horizon: Array) -> tu
     return solution.y[1][where], solution.y[2][where]
 
 
-def ruin_without_interest(
-    model: RiskModel, u: ArrayLike, horizon: ArrayLike, *, printed: bool = False
-) -> Array:
+def ruin_without_interest(model: RiskModel, u: ArrayLike, horizon: ArrayLike) -> Array:
     """Return φ₀ of (3.30) and (3.40): the ruin probability if the reserve earned nothing.
 
     Parameters
@@ -62,9 +60,6 @@ def ruin_without_interest(
         A model without claims. Its interest is ignored.
     u, horizon : array_like
         Initial reserves and finite horizons, broadcast together.
-    printed : bool
-        Evaluate (3.30) as it is arranged in the paper. It is the same function, but loses every
-        digit to rounding when the premium is negative and the diffusion small.
 
     Returns
     -------
@@ -80,9 +75,6 @@ def ruin_without_interest(
     c, sigma = premium_and_diffusion(model)
     u, t = reserves(u), positive("horizon", horizon)
     width = sigma * np.sqrt(2 * t)
-    if printed:
-        layer = np.exp(-2 * c * u / sigma**2)
-        return 1 - (1 - layer + erf((u + c * t) / width) - layer * erf((c * t - u) / width)) / 2
     return (erfc((u + c * t) / width) + reflected(u, t, c, sigma)) / 2
 
 

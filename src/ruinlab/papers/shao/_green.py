@@ -117,9 +117,7 @@ def green_function(model: RiskModel, u: ArrayLike, x: ArrayLike, lag: ArrayLike)
     return _kernel(reserves(u), reserves(x, "x"), positive("lag", lag), c, sigma, printed=False)
 
 
-def green_integral(
-    model: RiskModel, source: Source, u: float, lag: float, *, printed: bool = False
-) -> float:
+def green_integral(model: RiskModel, source: Source, u: float, lag: float) -> float:
     """Return the integral I of (3.34) and (3.35), of a source against the Green's function.
 
     Parameters
@@ -130,8 +128,6 @@ def green_integral(
         The paper's Ψ: a smooth, vectorised function of the reserve, of at most polynomial growth.
     u, lag : float
         The initial reserve and the paper's t̂, both positive.
-    printed : bool
-        Weight the image term by exp(−αr/σ²), as printed, in place of exp(−2αr/σ²).
 
     Returns
     -------
@@ -151,7 +147,7 @@ def green_integral(
     edges = np.maximum(max(centre, 0) + spread * np.linspace(-REACH, REACH, 9), 0)
 
     def integrand(x: Array) -> Array:
-        return source(x) * _kernel(u, x, np.asarray(lag), c, sigma, printed)
+        return source(x) * _kernel(u, x, np.asarray(lag), c, sigma, printed=False)
 
     size = np.abs(integrand(np.linspace(edges[0], edges[-1], 200))).max() * spread
     return float(integrate(integrand, edges, atol=1e-14 * size))

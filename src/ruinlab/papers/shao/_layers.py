@@ -11,7 +11,7 @@ from ruinlab.papers.shao._arguments import (
     premium_and_diffusion,
     reserves,
 )
-from ruinlab.papers.shao._exact import discount_integrals, ruin_without_interest
+from ruinlab.papers.shao._exact import discount_integrals
 
 
 def _profitable(model: RiskModel) -> tuple[float, float]:
@@ -28,8 +28,8 @@ def _loss_making(model: RiskModel) -> tuple[float, float]:
     c, sigma = premium_and_diffusion(model)
     if c >= 0:
         raise ValueError(
-            f"model has premium={c}, but only a premium < 0 exhausts a reserve. Use composite for "
-            "a positive premium and ruin_without_premium for none."
+            f"model has premium={c}, but only a premium < 0 exhausts a reserve. Use "
+            "boundary_layer for a positive premium and ruin_without_premium for none."
         )
     return c, sigma
 
@@ -76,7 +76,8 @@ def corner_layer(
     Returns
     -------
     numpy.ndarray
-        The negative correction that a short horizon makes to the boundary layer.
+        The negative correction that a short horizon makes to the boundary layer. The sum of the
+        two is Theorem 3.1: (3.21) if printed, and otherwise exact without interest.
 
     Examples
     --------
@@ -91,39 +92,6 @@ def corner_layer(
     if printed:
         return -np.exp(-2 * c * xi - c**2 * zeta / 2) * erf(xi / width)
     return (erfc((c * zeta + xi) / width) - np.exp(-2 * c * xi) * erfc((c * zeta - xi) / width)) / 2
-
-
-def composite(
-    model: RiskModel, u: ArrayLike, horizon: ArrayLike, *, printed: bool = False
-) -> Array:
-    """Return the approximation of Theorem 3.1: the boundary layer plus the corner layer.
-
-    Parameters
-    ----------
-    model : RiskModel
-        A model without claims and with a positive premium. Interest does not enter.
-    u, horizon : array_like
-        Initial reserves and finite horizons, broadcast together.
-    printed : bool
-        Return (3.21), which uses the printed corner layer. With σ = βˢ it is also (3.22).
-
-    Returns
-    -------
-    numpy.ndarray
-        The ruin probability to leading order in σ. The mended sum is exact without interest.
-
-    Examples
-    --------
-    >>> from ruinlab import RiskModel
-    >>> model = RiskModel(premium=1, diffusion=1)
-    >>> print(f"{composite(model, 3, 1):.2e} {composite(model, 3, 1, printed=True):.2e}")
-    8.81e-05 9.79e-04
-    """
-    _profitable(model)
-    if printed:
-        return boundary_layer(model, u) + corner_layer(model, u, horizon, printed=True)
-    # The two layers add up to φ₀, which can be evaluated without their cancellation.
-    return ruin_without_interest(model, u, horizon)
 
 
 def critical_reserve(model: RiskModel, horizon: ArrayLike) -> Array:
