@@ -10,7 +10,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help book page lab pdf handouts test lint format check-site variations check-wheel
-.PHONY: bench mutations pins clean FORCE
+.PHONY: report bench mutations pins clean FORCE
 
 help: ## List these commands
 	@awk -F ':[^#]*## ' '/^[a-z-]+:[^#]*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -29,6 +29,15 @@ pdf: $(ENV) ## Build _build/ruinlab.pdf (needs XeLaTeX)
 
 handouts: $(ENV) ## Write notebooks without solutions, and all figures, to _build/handouts
 	@$(PYTHON) -m tools.handouts
+
+report: $(ENV) ## Analyse your own claims in one HTML file: make report LOSSES=claims.csv
+	@$(PYTHON) -m tools.report
+
+# The report's options go by the environment, as typed: make must not expand a $ in a file's name.
+ifneq ($(filter report,$(MAKECMDGOALS)),)
+export TYPED := $(foreach name,$(.VARIABLES),$(if $(findstring command,$(origin $(name))),$(name)))
+$(foreach name,$(TYPED),$(eval override $(name) := $$(value $(name)))$(eval export $(name)))
+endif
 
 test: $(ENV) env-test ## Run the unit tests, the docstring examples and every chapter
 	@$(ONE_THREAD) $(PYTHON) -m pytest --quiet --numprocesses auto --dist worksteal
@@ -70,5 +79,3 @@ clean: ## Remove what the build wrote, but not .venv or your notebooks
 # env-NAME installs the extra NAME of pyproject.toml, unless that is done already.
 env-%: FORCE
 	@"$(BASE_PYTHON)" -m tools.environment $*
-
--include report.mk

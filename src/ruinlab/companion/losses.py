@@ -1,4 +1,4 @@
-"""Pictures of observed losses, their fits and their capital: one call a figure."""
+"""Pictures of observed losses, their fits and their capital, and a table of the fits."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array
 from ruinlab.companion._figure import figure
-from ruinlab.companion._text import as_text
+from ruinlab.companion._text import as_text, table
 from ruinlab.losses import LossFit
 from ruinlab.losses._fit import checked_losses
 
-__all__ = ["plot_bootstrap", "plot_fits", "plot_losses", "plot_ruin"]
+__all__ = ["plot_bootstrap", "plot_fits", "plot_losses", "plot_ruin", "table_of_fits"]
 
 # A law keeps its look from one figure to the next.
 _STYLES: dict[str, dict[str, Any]] = {
@@ -48,11 +48,11 @@ def plot_losses(losses: ArrayLike, unit: str = "units") -> Figure:
     largest_first, ranks = _ranked(losses)
     fig, (left, right) = figure(1, 2)
     left.loglog(largest_first[ranks - 1], ranks / largest_first.size, **_DOTS)
-    left.set(xlabel=f"loss ({unit})", ylabel="share of losses at least as large")
+    left.set(xlabel=_money("loss", unit), ylabel="share of losses at least as large")
     above = ranks[ranks >= 3] - 1  # a mean of one loss says little
     levels = largest_first[above]
     right.plot(levels, np.cumsum(largest_first)[above - 1] / above - levels, **_DOTS)
-    right.set(xlabel=f"level ({unit})", ylabel="mean excess over the level", ylim=(0, None))
+    right.set(xlabel=_money("level", unit), ylabel="mean excess over the level", ylim=(0, None))
     _tidy(left, right)
     return fig
 
@@ -85,13 +85,43 @@ def plot_fits(losses: ArrayLike, fits: Iterable[LossFit], unit: str = "units") -
         style = _STYLES[fit.family]
         top.plot(amounts, fit.distribution.sf(amounts), label=fit.family, **style)
         bottom.loglog(1 / share, fit.distribution.isf(share) / observed, **style)
-    top.set(xlabel=f"loss ({unit})", ylabel="probability of more", ylim=(share[0] / 30, 1.5))
+    top.set(xlabel=_money("loss", unit), ylabel="probability of more", ylim=(share[0] / 30, 1.5))
     top.legend(loc="lower left" if observed[0] < 20 * observed[-1] else "upper right")
     bottom.axhline(1, color="C3", linestyle="-", linewidth=0.8)
     bottom.set(xlabel="one loss in so many is larger", ylabel="fitted ÷ observed quantile")
+    low, high = bottom.get_ylim()
+    bottom.set_ylim(min(low, 0.48), max(high, 2.1))
     _plain_ticks(bottom.yaxis)
     _tidy(top)
     return fig
+
+
+def table_of_fits(fits: Iterable[LossFit]) -> None:
+    """Display each fit's mean and diagnostics, with Akaike's criterion above the best one's.
+
+    Parameters
+    ----------
+    fits
+        Results of :func:`~ruinlab.losses.fit_losses` for the same losses.
+
+    Examples
+    --------
+    >>> from ruinlab.losses import fit_losses
+    >>> table_of_fits([fit_losses([2, 3, 7], "exponential", threshold=1)])
+    | Law | Mean | Extra AIC | Gap | Chance of the largest |
+    | :-- | --: | --: | --: | --: |
+    | exponential | 4 | 0.0 | 0.283 | 0.35 |
+    """
+    fits = list(fits)
+    best = min(fit.aic for fit in fits)
+    table(
+        ["Law", "Mean", "Extra AIC", "Gap", "Chance of the largest"],
+        [
+            (f.family, f.distribution.mean(), f.aic - best, f.distance, f.chance_of_largest)
+            for f in fits
+        ],
+        [None, ",.4g", ",.1f", ".3f", ".2g"],
+    )
 
 
 def plot_ruin(
@@ -132,7 +162,7 @@ def plot_ruin(
         years = "1 year" if horizon == 1 else f"{horizon:g} years"
         ax.set(ylabel="ruin probability", ylim=(level / 30, 1.5))
         ax.set_title("for ever" if np.isinf(horizon) else f"within {years}", loc="left")
-    ax.set_xlabel(f"initial reserve ({unit})")
+    ax.set_xlabel(_money("initial reserve", unit))
     fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return fig
 
@@ -170,7 +200,7 @@ def plot_bootstrap(
         ax.axvline(estimates[name], color="C3", linestyle="--", linewidth=1.2)
         ax.set(ylabel="resamples", xscale="log" if wide else "linear")
         ax.set_title(name, loc="left")
-    ax.set_xlabel(f"capital ({unit})")
+    ax.set_xlabel(_money("capital", unit))
     _tidy(ax)
     return fig
 
@@ -181,12 +211,17 @@ def _ranked(losses: ArrayLike) -> tuple[Array, Any]:
     return largest_first, np.unique(np.geomspace(1, largest_first.size, 500).round().astype(int))
 
 
+def _money(quantity: str, unit: str) -> str:
+    """Label an axis. Matplotlib would take the text between two dollar signs for TeX."""
+    return f"{quantity} ({unit})".replace("$", r"\$")
+
+
 def _tidy(*axes: Any) -> None:
     """Keep the labels of large amounts from running into each other."""
     for ax in axes:
         if ax.get_xscale() == "log":
             ax.xaxis.set_minor_formatter("")
-            if np.divide(*ax.get_xlim()) > 1 / 30:
+            if np.divide(*ax.get_xlim()) > 1 / 50:
                 _plain_ticks(ax.xaxis)
         else:
             ax.ticklabel_format(axis="both", scilimits=(-3, 4))

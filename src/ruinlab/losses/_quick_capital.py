@@ -98,21 +98,22 @@ def _ruin_function(
 ) -> Callable[[float], float]:
     amounts, rates = atoms[0], rate * atoms[1]
 
-    def exponent(s: Complex) -> Complex:
-        return premium * s + np.expm1(-np.outer(s, amounts)) @ rates
-
-    def slope(s: Complex) -> Complex:
-        return premium - np.exp(-np.outer(s, amounts)) @ (amounts * rates)
+    def exponent(s: Complex) -> tuple[Complex, Complex]:
+        """k(s) and its derivative. For a large amount y, exp(-s y) is nothing."""
+        few = amounts.searchsorted(40 / s.real.min())
+        change, weights = np.expm1(-np.outer(s, amounts[:few])), rates[:few]
+        value = premium * s + change @ weights - rates[few:].sum()
+        return value, premium - (change + 1) @ (amounts[:few] * weights)
 
     nodes, weights = _euler_rule(terms)
     q = nodes / horizon
-    roots = _roots(exponent, slope, q, premium, rate)
+    roots = _roots(exponent, q, premium, rate)
 
     @cache
     def ruin(u: float) -> float:
         if u == 0:
             return float(weights @ (1 / q - 1 / (premium * roots)).real / horizon)
-        values = exponent(nodes / u)
+        values, _ = exponent(nodes / u)
         # The transform in T is complex, so the inversion in u needs both halves of the line.
         s, k = np.r_[nodes, nodes.conj()][:, None] / u, np.r_[values, values.conj()][:, None]
         transform = (1 / q - (s - roots) / (roots * (k - q))) / s
@@ -123,18 +124,15 @@ def _ruin_function(
 
 
 def _roots(
-    exponent: Callable[[Complex], Complex],
-    slope: Callable[[Complex], Complex],
-    q: Complex,
-    premium: float,
-    rate: float,
+    exponent: Callable[[Complex], tuple[Complex, Complex]], q: Complex, premium: float, rate: float
 ) -> Complex:
     """Newton's method, with a step of the fixed-point iteration where it leaves the half-plane."""
     roots = (q + rate) / premium
     for _ in range(200):
-        residual = exponent(roots) - q
+        value, slope = exponent(roots)
+        residual = value - q
         if (abs(residual) <= 1e-13 * premium * abs(roots)).all():
             return roots
-        newton = roots - residual / slope(roots)
+        newton = roots - residual / slope
         roots = np.where(newton.real >= q.real / premium / 2, newton, roots - residual / premium)
     raise ValueError("The roots of Lundberg's equation were not found for a resample.")
