@@ -16,7 +16,8 @@ class SciPyLaw:
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
         self.family = getattr(distribution, "dist", None)
-        low, high = distribution.support()
+        with warnings.catch_warnings(action="ignore"):
+            low, high = distribution.support()
         if np.ndim(low) or np.ndim(high):
             raise ValueError(
                 f"claims has arrays for parameters, so it is many laws, not one; got {self}. "

@@ -5,6 +5,8 @@ or NaN. Densities are nearly always accurate. So the density is fitted by piecew
 and summed inwards from infinity, which keeps the relative accuracy of the smallest tail.
 """
 
+import time
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
@@ -18,6 +20,7 @@ _SMALLEST_TAIL = 1e-200
 _TARGET = 2e-15
 _GREATEST_FALL = 30.0  # across one panel; a greater fall would cost relative accuracy
 _MOST_PANELS = 20_000
+_MOST_SECONDS = 8.0
 
 _NODES, _TO_CHEBYSHEV = lobatto(_POINTS)
 _INTEGRAL_TO_RIGHT_END = -chebyshev.chebint(np.eye(_POINTS), lbnd=1).T / 2
@@ -33,6 +36,7 @@ class TailTable:
     def __init__(self, law: SciPyLaw) -> None:
         self._law = law
         self._low, self._high = law.support
+        self._seconds, self._evaluations = 0.0, 0
         self.median = float(law.call("median"))
         if not self._low < self.median < self._high:
             raise self._refusal(f"SciPy gives its median as {self.median:g}")
@@ -73,6 +77,17 @@ class TailTable:
             "Try less extreme parameters, or pass a large sample from it as observed losses."
         )
 
+    def _pdf(self, x: Array) -> Array:
+        """The density, unless it is so slow to compute that the table would seem to hang."""
+        each = self._seconds / max(self._evaluations, 1)
+        if self._seconds > 0.1 and self._seconds + each * x.size > _MOST_SECONDS:
+            raise self._refusal(f"each value of its density takes {each:.1g} seconds")
+        start = time.thread_time()
+        density = self._law.call("pdf", x)
+        self._seconds += time.thread_time() - start
+        self._evaluations += x.size
+        return density
+
     def _first_edges(self) -> tuple[Array, float, float]:
         """Edges that span the law, with the power and the mass of the tail beyond the last."""
         low, high, reach = self._low, self._high, self.median - self._low
@@ -86,7 +101,7 @@ class TailTable:
         for octaves in np.split(np.arange(333), [12, 48]):
             further = low + reach * 2.0**octaves
             x = np.append(x, further)
-            mass = np.append(mass, further * self._law.call("pdf", further))
+            mass = np.append(mass, further * self._pdf(further))
             if not _SMALLEST_TAIL < mass[-1] < np.inf:
                 break
         sound = np.flatnonzero(np.isfinite(mass) & (mass > _SMALLEST_TAIL))
@@ -117,7 +132,7 @@ class TailTable:
     def _sample(self, left: Array, right: Array) -> Array:
         x = left[:, None] + (right - left)[:, None] * _NODES
         x[:, -1] = right
-        density = self._law.call("pdf", x)
+        density = self._pdf(x)
         bad = ~(np.isfinite(density) & (density >= 0))
         if bad.any():
             # Some densities are 0 times infinity where they are too small to matter.

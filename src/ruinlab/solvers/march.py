@@ -140,7 +140,7 @@ class March:
         if self.kernel is not None:
             pull = self.rates[0] * self.kernel.law._sf(self.end - self.edges[1:])
             pull *= self.widths * np.abs(self.slopes[:, 0, 0])
-            self._felt = np.flatnonzero(pull > 1e-21 * abs(self.last_slope[0]) * self._resistance)
+            self._felt = np.flatnonzero(pull > 1e-21 * abs(self.last_slope[0]) * self._inertia)
 
     def _solve_panel(self, left: float, width: float) -> Array:
         model, n = self.model, self.modes
@@ -153,6 +153,8 @@ class March:
         source = np.zeros((3, n))
         self._steps = np.zeros(n + 1)
         self._resistance = abs(drift[-1]) + noise[-1] * width / self.scale
+        # A heavy tail pulls on g all the way out, so noise holds it back only over that length.
+        self._inertia = abs(drift[-1]) + noise[-1] * width / max(self.scale, u[-1])
         if self.kernel is not None:
             felt = self._felt
             gaps, widths = left - self.edges[felt + 1], self.widths[felt]
