@@ -180,6 +180,14 @@ def test_duality_on_every_path_and_in_law(changes):
     assert abs(ruined.mean() - rl.ruin_probability(model, 1.5, 2).value) < 4 * stats.sem(ruined)
 
 
+def test_the_brownian_store_is_exact_in_one_step():
+    model, u = rl.RiskModel(premium=1.5, diffusion=2), np.array([0.1, 1, 4])
+    overflows = ma.dual_paths(model, 1, 3, paths=50_000, steps=1, rng=1).store[:, :1] > u
+    width = 2 * np.sqrt(3)
+    exact = stats.norm.sf(u, -4.5, width) + np.exp(-0.75 * u) * stats.norm.sf(u, 4.5, width)
+    assert (np.abs(overflows.mean(axis=0) - exact) < 4 * stats.sem(overflows)).all()
+
+
 def test_the_store_is_the_skorohod_reflection():
     dual = ma.dual_paths(MODEL.replace(diffusion=0.8), 1, 5, paths=20, rng=2)
     free = (dual.reserve - dual.reserve[:, -1:])[:, ::-1]

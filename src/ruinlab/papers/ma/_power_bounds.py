@@ -178,7 +178,8 @@ def _investment_gamma(model: RiskModel, k: float, beta: float, y: Array) -> Arra
     law, shifted, above = claims_of(model), y + beta, np.maximum(y - beta, 0)[..., None]
     # The claims' term by parts, cut where the tail bends and where the rate function is steep.
     knots = law.knots[law.knots < above.max(initial=0)]
-    knots = knots[law.sf(knots) > 1e-25 * (1 + knots / (2 * beta)) ** -(k + 1)]
+    felt = law.sf(knots) > 1e-25 * (1 + knots / (2 * beta)) ** -(k + 1)
+    knots = knots[: np.flatnonzero(felt).max(initial=-1) + 2]
     reach = max(above.max(initial=0) / beta, 1) * (k + 1)
     steep = beta / (k + 1) * 2 ** np.arange(np.log2(reach) + 1)
     cuts = np.concatenate([0 * above, above, np.minimum(knots, above), above - steep], axis=-1)

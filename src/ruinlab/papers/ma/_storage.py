@@ -48,7 +48,8 @@ def dual_paths(
 
     Claims fall at their exact times. Between them the income is integrated by the Runge–Kutta
     method. With diffusion, the Brownian move of each step is made at its middle, by way of the
-    lowest point of its bridge, so that no crossing is lost between steps.
+    lowest point of its bridge, so that no crossing is lost between steps. That is exact for a
+    constant income; otherwise the steps must be short enough for the income to change little.
 
     Parameters
     ----------
@@ -110,6 +111,7 @@ def _moves(
     if model.diffusion > 0:
         variance = model.diffusion**2 * length
         change = np.sqrt(variance) * rng.standard_normal(length.shape)
+        change += _carried(model) * length
         lowest = (change - np.sqrt(change**2 + 2 * variance * rng.exponential(size=none.shape))) / 2
         moves = [(length / 2, none), (none, lowest), (none, change - lowest), (length / 2, none)]
     if model.law is not None:
@@ -120,14 +122,20 @@ def _moves(
     return lengths, shifts
 
 
+def _carried(model: RiskModel) -> float:
+    """The part of the income that moves with the noise, so that crossings of zero are unbiased."""
+    return float(model.premium_at(0.0)) if model.diffusion > 0 else 0.0
+
+
 def _earn(model: RiskModel, level: Array, start: Array, length: Array) -> Array:
-    """Follow the income for a length of time, which is negative for the store."""
+    """Follow the rest of the income for a length of time, which is negative for the store."""
     if not length.any():
         return level
+    carried = _carried(model)
 
     def income(share: float, slope: Array | float) -> Array:
         at = level + share * length * slope
-        return model.drift(np.maximum(at, 0), np.maximum(start + share * length, 0))
+        return model.drift(np.maximum(at, 0), np.maximum(start + share * length, 0)) - carried
 
     first = income(0, 0)
     second = income(0.5, first)
