@@ -123,7 +123,7 @@ class TestWKB:
             (lambda z: 1.5 + 0.3 * np.sin(3 * z), UNIFORM),
             (lambda z: 1.2 + 0.5 * np.exp(-z), stats.weibull_min(2)),
             (lambda z: 1.2 + 0.2 * z, stats.invgauss(0.5, scale=2)),
-            (lambda z: np.minimum(2.5 + z, 2.55), GAMMA),
+            (lambda z: np.minimum(3 + z, 3.07), GAMMA),
             (lambda z: np.where(z < 0.07, 3, 2.5) + 0.1 * z, GAMMA),
             (lambda z: 1.4 + 0.2 * z, rl.covered(stats.lomax(2), deductible=0.2, limit=6)),
         ],
@@ -195,11 +195,27 @@ class TestTurningPoint:
         order = observed_order(pm.uniform_approximation, lambda z: 1 + z, GAMMA, [1.5])
         assert order == pytest.approx(1, abs=0.05)
 
-    @pytest.mark.parametrize(("jump", "below", "above"), [(70, 0.5, 1), (130, 1, 1.5)])
-    def test_a_jump_on_either_side_of_the_turning_point(self, jump, below, above):
-        model = insurer(lambda u: np.where(u < jump, below, above), 0.01, GAMMA)
-        u = [40, 65, 75, 100, 120]
-        assert_allclose(pm.uniform_approximation(model, u), exact(model, u), atol=1e-3)
+    @pytest.mark.parametrize(
+        ("jump", "z", "levels"), [(0.7, 0.65, (0.5, 1)), (1.3, 1.35, (1, 1.5))]
+    )
+    def test_beyond_a_jump_the_rarer_fate_has_a_first_order_error(self, jump, z, levels):
+        errors = []
+        for epsilon in (0.004, 0.002):
+            model = insurer(lambda u, e=epsilon: np.where(e * u < jump, *levels), epsilon, GAMMA)
+            psi = exact(model, z / epsilon)
+            errors.append((pm.uniform_approximation(model, z / epsilon) - psi) / min(psi, 1 - psi))
+        assert np.log2(errors[0] / errors[1]) == pytest.approx(1, abs=0.1)
+
+    def test_warns_of_a_jump_beside_the_turning_point(self):
+        model = insurer(lambda u: np.where(u < 100.1, 1, 1.2), 0.01, GAMMA)
+        with pytest.warns(rl.AccuracyWarning, match="too fast"):
+            pm.uniform_approximation(model, 120)
+
+    def test_a_rule_that_starts_at_zero_by_cancellation(self):
+        plain = insurer(lambda u: 2 - 2 * np.exp(-u / 200))
+        careful = insurer(lambda u: -2 * np.expm1(-u / 200))
+        u = [100, 140, 200]
+        assert_allclose(pm.uniform_approximation(plain, u), pm.uniform_approximation(careful, u))
 
     def test_no_premium(self):
         u = np.array([0, 90, 100, 110])

@@ -12,7 +12,7 @@ from ruinlab.estimate import AccuracyWarning
 from ruinlab.model import RiskModel
 from ruinlab.probability import ruin_probability
 
-from ._eikonal import Eikonal
+from ._eikonal import LEAST_INCOME, Eikonal
 from ._expansion import Expansion, no_root
 from ._flow import Flow, proper_reserves
 
@@ -35,7 +35,8 @@ def local_adjustment_coefficient(model: RiskModel, u: ArrayLike) -> Array:
     Returns
     -------
     ndarray
-        R(u), which is minus the paper's ψ'(z), and -inf where there is no income.
+        R(u), which is minus the paper's ψ'(z), and -inf where there is no income (less than
+        1e-12 of the expected claims).
 
     Examples
     --------
@@ -49,7 +50,7 @@ def local_adjustment_coefficient(model: RiskModel, u: ArrayLike) -> Array:
     root = Eikonal(model.claim_rate, flow.law).root(income)
     if np.isnan(root).any():
         raise no_root(flow, u[np.isnan(root)].min())
-    return np.where(income > 0, root, -np.inf)
+    return np.where(income > LEAST_INCOME * flow.outgo, root, -np.inf)
 
 
 def wkb(model: RiskModel, u: ArrayLike, *, layer: bool = False, warn: bool = True) -> Array:
@@ -88,8 +89,8 @@ def wkb(model: RiskModel, u: ArrayLike, *, layer: bool = False, warn: bool = Tru
     --------
     >>> from scipy import stats
     >>> model = RiskModel(premium=3, interest=0.001, claim_rate=1, claims=stats.gamma(2))
-    >>> print(f"{wkb(model, 20):.3g} {ruin_probability(model, 20).value:.3g}")
-    0.00647 0.00645
+    >>> print(f"{wkb(model, 20):.4g} {ruin_probability(model, 20).value:.4g}")
+    0.006393 0.006386
     """
 
     def formula(expansion: Expansion, u: Array) -> Array:
@@ -144,9 +145,9 @@ def uniform_approximation(
     >>> from scipy import stats
     >>> model = RiskModel(premium=1, interest=0.01, claim_rate=1, claims=stats.gamma(2))
     >>> uniform_approximation(model, [80, 100, 120]).round(4)
-    array([0.8761, 0.4898, 0.1257])
+    array([0.8779, 0.4898, 0.1256])
     >>> ruin_probability(model, [80, 100, 120]).value.round(4)
-    array([0.8761, 0.4898, 0.1257])
+    array([0.8779, 0.4898, 0.1256])
     """
 
     def formula(expansion: Expansion, u: Array) -> Array:
@@ -251,7 +252,8 @@ def _matched(expansion: Expansion, u: Array, *, uniform: bool, warn: bool) -> tu
     """The solution scaled to agree with the boundary layer at 0, and the divisor that does so."""
     u = np.r_[0, u]
     factor = expansion.prefactor(u, expansion.root(u), uniform=uniform)
-    solution = factor * np.exp(-expansion.exponent(u)) + expansion.steps(u)
+    with np.errstate(invalid="ignore"):
+        solution = factor * np.exp(-expansion.exponent(u)) + expansion.steps(u)
     if uniform:
         solution += expansion.error_function(u)
     if not np.isfinite(solution).all():

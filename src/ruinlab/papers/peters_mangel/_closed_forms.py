@@ -32,7 +32,7 @@ def laplace_solution(model: RiskModel, u: ArrayLike) -> Array:
     >>> from scipy import stats
     >>> model = RiskModel(premium=3, claim_rate=1, claims=stats.gamma(2))
     >>> laplace_solution(model, [0, 5]).round(4)
-    array([0.6667, 0.2202])
+    array([0.6667, 0.2199])
     """
     (shape, alpha, c, a), u = _parameters(model, case_a=True), proper_reserves(u)
     if a != 0:

@@ -14,7 +14,7 @@ from ruinlab._arguments import Array
 from ruinlab.claims import ClaimLaw
 
 _TERMS = 12
-_LEAST_INCOME = 1e-12  # times the expected claims; R tends to -∞ as the income tends to 0
+LEAST_INCOME = 1e-12  # times the expected claims; R tends to -∞ as the income tends to 0
 
 
 class Eikonal:
@@ -40,7 +40,7 @@ class Eikonal:
 
     def root(self, income: ArrayLike) -> Array:
         """The R with P(R) = income; NaN where M is too small, right up to its limit, to give one."""
-        income = np.maximum(income, _LEAST_INCOME * self.outgo)
+        income = np.maximum(income, LEAST_INCOME * self.outgo)
         levels, index = np.unique(income, return_inverse=True)
         # P is convex, so its tangent at 0 bounds R above; P(R) < λ/|R| bounds a negative R below.
         tangent = (levels - self.outgo) / self.slope_at_zero

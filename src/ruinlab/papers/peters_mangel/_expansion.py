@@ -45,7 +45,10 @@ class Expansion:
         edges = np.clip(self.anchor + np.r_[0, offsets, -offsets, -end, end], 0, end)
         self._below, self._above = flow.jumps(np.r_[edges, np.linspace(0, end, 257)])
         edges = np.r_[edges, self._below, self._above]
-        self._panels = subdivide(self._decay_rate, edges, _TOLERANCE, integral=True)
+        # Where the income p nearly vanishes R is about -λ/p, which magnifies the rule's rounding.
+        self._panels = subdivide(
+            self._decay_rate, edges, _TOLERANCE, noise=lambda R: 1e-15 * eikonal.mean * R**2
+        )
 
         nodes, rates = self._panels.nodes, self._panels.values
         rootless = nodes[(rates == eikonal.limit) & (nodes <= self._below.max(initial=self.reach))]

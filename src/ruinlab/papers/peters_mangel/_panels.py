@@ -12,7 +12,7 @@ from ruinlab._polynomials import lobatto
 
 _NODES, _TO_SERIES = lobatto(17)
 _MOST_HALVINGS = 80  # enough to close in on a jump until its two sides are adjacent floats
-_MOST_PANELS = 20_000
+_MOST_PANELS = 2000  # unresolved at once; each may cost 17 roots of the eikonal equation
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,13 @@ def subdivide(
     edges: ArrayLike,
     tolerance: float,
     *,
-    integral: bool = False,
+    noise: Callable[[Array], Array] | None = None,
 ) -> Panels:
     """Halve the panels between ``edges`` until ``function`` is a polynomial on each.
 
-    The tolerance is relative to the function's size on the panel. With ``integral``, a panel also
-    passes if the misfit adds less than the tolerance to the function's integral.
+    The tolerance is relative to the function's size on the panel. Give ``noise``, the rounding
+    error as a function of that size, if only the integral is wanted. A panel then also passes if
+    the misfit is rounding, or adds less than the tolerance to the integral.
     """
     edges = np.unique(edges)
     left, right = edges[:-1], edges[1:]
@@ -66,10 +67,11 @@ def subdivide(
         values = function(nodes.ravel()).reshape(nodes.shape)
         misfit = np.abs(values @ _TO_SERIES[:, -3:]).max(axis=1)
         middle = (left + right) / 2
-        done = misfit <= tolerance * np.abs(values).max(axis=1)
+        size = np.abs(values).max(axis=1)
+        done = misfit <= tolerance * size
         done |= (middle == left) | (middle == right) | (halvings == _MOST_HALVINGS)
-        if integral:
-            done |= misfit * (right - left) <= tolerance
+        if noise is not None:
+            done |= (misfit * (right - left) <= tolerance) | (misfit <= noise(size))
         kept_nodes.append(nodes[done])
         kept_values.append(values[done])
         left, right = np.r_[left[~done], middle[~done]], np.r_[middle[~done], right[~done]]
