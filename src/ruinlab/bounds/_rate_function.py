@@ -128,15 +128,15 @@ def check_rate_function(
 
     reserves, gamma, excess = _survey(model, panels)
     examined = (0.0, float(panels.edges[-1]))
-    span = f"the reserves examined, 0 to {examined[1]:.3g}"
+    span = f"0 to {examined[1]:.3g}"
     fault = _fault_at_a_point(model, panels)
     if fault is None and not excess.max() <= _TOLERANCE:
         worst = np.argmax(excess)
         fault = f"Γ = {gamma[worst]:.3g} is positive at {reserves[worst]:.4g}"
     if fault is None:
-        reason = f"Γ ≤ 0 on {span}: if it stays so, ψ(u) ≤ exp(-I(u))."
+        reason = f"Γ ≤ 0 on the reserves examined, {span}: if it stays so, ψ(u) ≤ exp(-I(u))."
     else:
-        reason = f"This rate function yields no bound: {fault} (among {span})."
+        reason = f"The test fails: {fault} (examined: {span})."
     return RateFunctionCheck(fault is None, reason, examined, reserves, gamma)
 
 
