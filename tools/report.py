@@ -47,7 +47,7 @@ FRACTIONS = ("LOADING", "LEVEL", "INTEREST", "RETURN", "VOLATILITY")
 OPTIONS = ("LOSSES", *READING, *NUMBERS, "UNIT", "REPORT")
 FEWEST_LOSSES = 3
 
-_MARK = b'<meta name="generator" content="ruinlab report">'
+_GENERATOR = "ruinlab report"
 _FIGURES = """
 c.InlineBackend.figure_formats = {"svg"}
 c.InlineBackend.print_figure_kwargs = {"bbox_inches": None}
@@ -106,7 +106,7 @@ def _is_report(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return _MARK in file.read(1000)
+        return f'<meta name="generator" content="{_GENERATOR}">'.encode() in file.read(1000)
 
 
 def load(options: Mapping[str, str]) -> tuple[np.ndarray, list[str]]:
@@ -123,7 +123,8 @@ def load(options: Mapping[str, str]) -> tuple[np.ndarray, list[str]]:
 
 def _in_capitals(message: object) -> str:
     """Name the arguments of `read_losses` as make's options are named."""
-    argument = rf"\b(?:(?<=[Ss]et )|(?=\w+=| *\w+ must be))(?:{'|'.join(READING).lower()})\b"
+    names = "|".join(READING).lower()
+    argument = rf"(?<=[Ss]et )(?:{names})\b|\b(?:{names})(?==| must be)"
     return re.sub(argument, lambda found: found[0].upper(), str(message))
 
 
@@ -175,7 +176,12 @@ def page(notebook: NotebookNode, options: Mapping[str, str], notes: list[str]) -
     }
     listed = "".join(f"<dt>{k}</dt><dd>{html.escape(v)}</dd>" for k, v in facts.items() if v)
     frame = Template(TEMPLATE.source.with_name("frame.html").read_text(encoding="utf-8"))
-    return frame.substitute(name=html.escape(name), facts=listed, body="\n".join(_blocks(notebook)))
+    return frame.substitute(
+        generator=_GENERATOR,
+        name=html.escape(name),
+        facts=listed,
+        body="\n".join(_blocks(notebook)),
+    )
 
 
 def write_report(environment: Mapping[str, str]) -> Path:

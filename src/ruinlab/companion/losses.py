@@ -161,8 +161,10 @@ def plot_ruin(
         ax.axhline(level, color="C7", linestyle="-", linewidth=0.8)
         years = "1 year" if horizon == 1 else f"{horizon:g} years"
         ax.set(ylabel="ruin probability", ylim=(level / 30, 1.5))
+        ax.minorticks_off()  # they take most of the time to draw
         ax.set_title("for ever" if np.isinf(horizon) else f"within {years}", loc="left")
     ax.set_xlabel(_money("initial reserve", unit))
+    _tidy(ax)
     fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return fig
 
