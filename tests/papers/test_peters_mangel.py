@@ -1,5 +1,7 @@
 """Peters and Mangel's formulas against closed forms, each other and the general solver."""
 
+from functools import partial
+
 import mpmath
 import numpy as np
 import pytest
@@ -18,6 +20,9 @@ APPROXIMATIONS = [pm.wkb, pm.uniform_approximation, pm.inner_solution, pm.outer_
 
 def insurer(premium, interest=0, claims=EXPONENTIAL, **others):
     return rl.RiskModel(premium=premium, interest=interest, claim_rate=1, claims=claims, **others)
+
+
+WIDE_LAYER = insurer(2.5, 0.001, rl.covered(stats.lognorm(1), limit=1000))
 
 
 def uneven(shape, premium, interest):
@@ -155,6 +160,15 @@ class TestWKB:
             pm.wkb(insurer(2.01, 1e-4, GAMMA), 100)
         assert caught[0].filename == __file__
 
+    @pytest.mark.parametrize("method", [pm.wkb, pm.uniform_approximation])
+    def test_warns_where_one_claim_can_ruin(self, method):
+        with pytest.warns(rl.AccuracyWarning, match="reserve 200 lies in the boundary layer"):
+            method(WIDE_LAYER, 200)
+
+    def test_a_wide_layer_gives_the_right_size(self):
+        u = [20, 200]  # without the layer, ψ(200) is too high by a factor of 190
+        assert_allclose(pm.wkb(WIDE_LAYER, u, layer=True), exact(WIDE_LAYER, u), rtol=0.5)
+
     def test_warns_of_a_steep_rule_just_above_the_reserves_asked_for(self):
         with pytest.warns(rl.AccuracyWarning, match="too fast"):
             pm.wkb(insurer(lambda u: 2 + 0.8 * np.tanh(10 * (u - 12))), 10)
@@ -288,7 +302,9 @@ class TestAnyModel:
         with pytest.raises(ValueError, match=reason):
             method(insurer(premium), 10)
 
-    @pytest.mark.parametrize("method", [pm.wkb, pm.local_adjustment_coefficient])
+    @pytest.mark.parametrize(
+        "method", [partial(pm.wkb, layer=True), pm.local_adjustment_coefficient]
+    )
     def test_a_finite_mgf_leaves_no_root_once_the_income_is_large(self, method):
         # M(1) = e² at the limit s = 1, so the root is lost at an income of e² - 1.
         model = insurer(6, 0.01, stats.invgauss(0.5, scale=2))

@@ -70,9 +70,9 @@ def wkb(model: RiskModel, u: ArrayLike, *, layer: bool = False, warn: bool = Tru
     layer : bool
         Add the boundary layer, so that the error is O(ε) down to u = 0.
     warn : bool
-        Issue an `AccuracyWarning` if the first neglected term exceeds a quarter of the leading
-        one. Turn this off to study the method outside its range, where it need not even lie
-        between 0 and 1.
+        Issue an `AccuracyWarning` if the first neglected term, or a boundary layer that is left
+        out, exceeds a quarter of the leading term. Turn this off to study the method outside its
+        range, where it need not even lie between 0 and 1.
 
     Returns
     -------
@@ -99,8 +99,7 @@ def wkb(model: RiskModel, u: ArrayLike, *, layer: bool = False, warn: bool = Tru
                 f"model has a rest point at reserve {expansion.rest:.6g}, where its income crosses "
                 "the expected claims and the WKB solution fails; use uniform_approximation"
             )
-        psi, total = _matched(expansion, u, uniform=False, warn=warn)
-        return psi + _boundary_layer(expansion, u) / total if layer else psi
+        return _matched(expansion, u, uniform=False, warn=warn, layer=layer)
 
     return _evaluate(model, u, formula)
 
@@ -154,7 +153,7 @@ def uniform_approximation(
         if not next_term:
             _require_rest_point(expansion, smooth=False)
             return ndtr(-expansion.normal_score(u))
-        return _matched(expansion, u, uniform=expansion.turning_slope is not None, warn=warn)[0]
+        return _matched(expansion, u, uniform=expansion.turning_slope is not None, warn=warn)
 
     return _evaluate(model, u, formula)
 
@@ -248,8 +247,10 @@ def _evaluate(
     return psi
 
 
-def _matched(expansion: Expansion, u: Array, *, uniform: bool, warn: bool) -> tuple[Array, Array]:
-    """The solution scaled to agree with the boundary layer at 0, and the divisor that does so."""
+def _matched(
+    expansion: Expansion, u: Array, *, uniform: bool, warn: bool, layer: bool = False
+) -> Array:
+    """The solution, scaled to agree with the boundary layer at 0."""
     u = np.r_[0, u]
     factor = expansion.prefactor(u, expansion.root(u), uniform=uniform)
     with np.errstate(invalid="ignore"):
@@ -261,18 +262,31 @@ def _matched(expansion: Expansion, u: Array, *, uniform: bool, warn: bool) -> tu
             "premium makes the income equal the expected claims without crossing them, so the "
             "expansion is infinite there; use ruinlab.ruin_probability"
         )
-    if warn:
-        ratio, where = expansion.neglected(uniform=uniform)
-        if not ratio <= _LARGEST_NEGLECTED_TERM:
-            warnings.warn(
-                f"the income changes too fast for its loading near reserve {where:.4g}: the first "
-                f"neglected term is {ratio:.2g} times the leading one; compare with "
-                "ruinlab.ruin_probability",
-                AccuracyWarning,
-                stacklevel=5,
+    u, total, solution = u[1:], solution[0] + expansion.origin_mass(), solution[1:]
+    if layer:
+        solution += _boundary_layer(expansion, u)
+    if warn and (doubt := _doubt(expansion, u, solution, uniform=uniform, layer=layer)):
+        message = f"{doubt}; compare with ruinlab.ruin_probability"
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
+    return solution / total
+
+
+def _doubt(expansion: Expansion, u: Array, solution: Array, *, uniform: bool, layer: bool) -> str:
+    """Why the solution may be poor, or nothing."""
+    ratio, where = expansion.neglected(uniform=uniform)
+    if not ratio <= _LARGEST_NEGLECTED_TERM:
+        return (
+            f"the income changes too fast for its loading near reserve {where:.4g}: the first "
+            f"neglected term is {ratio:.2g} times the leading one"
+        )
+    if expansion.rest is None and not layer:
+        inside = np.abs(_boundary_layer(expansion, u)) > _LARGEST_NEGLECTED_TERM * solution
+        if inside.any():
+            return (
+                f"reserve {u[inside].max():.4g} lies in the boundary layer, within a few claims of "
+                "ruin, which only wkb(layer=True) includes"
             )
-    total = solution[0] + expansion.origin_mass()
-    return solution[1:] / total, total
+    return ""
 
 
 def _boundary_layer(expansion: Expansion, u: Array) -> Array:
@@ -287,7 +301,8 @@ def _boundary_layer(expansion: Expansion, u: Array) -> Array:
     layer = np.zeros(u.shape)
     layer[near] = whole * np.where(np.abs(excess) > inner.error, excess, 0)
     # Where the income rises ψ falls faster than the frozen layer, which must not swamp it.
-    return layer * np.exp(np.minimum(root * u - expansion.exponent(u), 0))
+    factor = expansion.prefactor(u, expansion.root(u), uniform=False) / outer
+    return layer * np.exp(np.minimum(root * u - expansion.exponent(u) + np.log(factor), 0))
 
 
 def _require_rest_point(expansion: Expansion, *, smooth: bool) -> None:

@@ -39,7 +39,7 @@ class Eikonal:
         self.slope_at_zero = float(self._chord(0))
 
     def root(self, income: ArrayLike) -> Array:
-        """The R with P(R) = income; NaN where M is too small, right up to its limit, to give one."""
+        """The R with P(R) = income; NaN where M stays too small up to its limit."""
         income = np.maximum(income, LEAST_INCOME * self.outgo)
         levels, index = np.unique(income, return_inverse=True)
         # P is convex, so its tangent at 0 bounds R above; P(R) < λ/|R| bounds a negative R below.

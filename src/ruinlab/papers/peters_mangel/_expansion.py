@@ -195,8 +195,8 @@ class Expansion:
     def _match_jumps(self) -> tuple[Array, Array]:
         """The factor on the amplitude, and the added constant, between each pair of jumps.
 
-        Just above a jump the income is constant and the solution below is an exponential. The
-        Laplace transform of that inner problem gives the factor at its pole R and the constant at 0.
+        Just above a jump the income is constant and the solution below is an exponential. That
+        inner problem's Laplace transform gives the factor at its pole R and the constant at 0.
         """
         if self._above.size == 0:
             return np.ones(1), np.zeros(1)
