@@ -33,7 +33,9 @@ class Eikonal:
         self.limit = law.mgf_limit * (1 - 1e-13)
         # Near R = 0 the formulas in M cancel, so P(R) = λm + R·chord(R) is summed from the moments.
         orders = np.arange(2, _TERMS + 2)
-        terms = np.array([law.moment(k) / self.mean**k for k in orders]) / factorial(orders)
+        terms = np.array([law.moment(k) / self.mean**k for k in orders.tolist()]) / factorial(
+            orders
+        )
         self._chord = Polynomial(self.outgo * self.mean * terms, [0, 1 / self.mean], [0, 1])
         self._radius = (1e-14 * terms[0] / terms[-1]) ** (1 / (_TERMS - 1)) / self.mean
         self.slope_at_zero = float(self._chord(0))

@@ -9,7 +9,7 @@ point, which is why one amplitude serves both of the paper's cases.
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import BarycentricInterpolator
 from scipy.special import erfcx
 
@@ -185,8 +185,8 @@ class Expansion:
         enough = np.cumsum(np.minimum(rate[1:], rate[:-1]) * np.diff(u)) >= growth
         return float(u[1:][enough][0] if enough.any() else u[-1])
 
-    def _piece(self, u: ArrayLike) -> Array:
-        return np.searchsorted(self._above, u, side="right")
+    def _piece(self, u: ArrayLike) -> NDArray[np.intp]:
+        return np.searchsorted(self._above, np.asarray(u), side="right")
 
     def _turns(self, u: Array) -> Array:
         """Whether no jump lies between u and the turning point."""

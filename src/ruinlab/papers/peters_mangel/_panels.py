@@ -34,7 +34,7 @@ class Panels:
 
     def integral(self, start: float, x: ArrayLike) -> Array:
         """The integral from ``start``, an edge of a panel, to each ``x``."""
-        left, widths = self.nodes[:, 0], self.widths
+        x, left, widths = np.asarray(x), self.nodes[:, 0], self.widths
         series = chebyshev.chebint(self.values @ _TO_SERIES, lbnd=-1, axis=1) * widths[:, None] / 2
         whole = series.sum(axis=1)
         # Summing outwards from the start keeps the integral accurate where it is small.
