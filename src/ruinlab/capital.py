@@ -111,7 +111,7 @@ def _climb(model: RiskModel, level: Array, horizon: Array) -> _Crossing:
     scale = money_scale(model) or 1.0
     start = 7 + np.log2(1 + model.claim_rate * times[times < np.inf].max(initial=0)) / 2
     for top in start + np.array([0, 8, 24, 72, 280]):
-        u = np.append(0, scale * 2.0 ** np.linspace(-6, top, 600))
+        u = np.append(0, scale * 2.0 ** np.linspace(start - 7, top, 600))
         psi = solve(model, *np.broadcast_arrays(u, times[:, None]))
         psi = Estimate(psi.value[row], psi.error[row], psi.method)
         if (psi.value[:, -1] <= level).all():
