@@ -107,11 +107,16 @@ class Continuous(ClaimLaw):
         if light:  # the last panels are right only absolutely, and exp(sx) magnifies their error
             last = table.edges[np.flatnonzero(table.tail > 1e-180)[-1]]
         octaves = self.support[0] + (table.median - self.support[0]) * 4.0 ** np.arange(-15, 0)
-        x, weight = _gauss_between(np.clip(np.r_[table.edges, octaves, cuts], first, last))
+        edges = np.unique(np.clip(np.r_[table.edges, octaves, cuts], first, last))
+        x, weight = _gauss_between(edges)
+        weight = (weight * table.density(x)).reshape(edges.size - 1, -1)
+        # Beside an infinite density the cells are so narrow that rounding moves their nodes.
+        narrow = np.diff(edges) < 1e-4 * edges[1:]
+        if narrow.any():
+            exact, summed = -np.diff(table.sf(edges))[narrow], weight[narrow].sum(axis=1)
+            weight[narrow] *= np.divide(exact, summed, out=0 * exact, where=summed > 0)[:, None]
         x = np.r_[x, first, last]
-        weight = np.r_[
-            weight * table.density(x[:-2]), 1 - table.tail[0], table.tail[-1] * (not light)
-        ]
+        weight = np.r_[weight.ravel(), 1 - table.tail[0], table.tail[-1] * (not light)]
         x, log_weight = x[weight > 0], np.log(weight[weight > 0])
         if light:
             # Near its limit the mgf draws on amounts too unlikely for the table.

@@ -20,7 +20,7 @@ _SMALLEST_TAIL = 1e-200
 _TARGET = 2e-15
 _GREATEST_FALL = 30.0  # across one panel; a greater fall would cost relative accuracy
 _MOST_PANELS = 20_000
-_MOST_SECONDS = 8.0
+_MOST_SECONDS = 6.0
 
 _NODES, _TO_CHEBYSHEV = lobatto(_POINTS)
 _INTEGRAL_TO_RIGHT_END = -chebyshev.chebint(np.eye(_POINTS), lbnd=1).T / 2

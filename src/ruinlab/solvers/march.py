@@ -43,6 +43,7 @@ class March:
         self._has_atoms = law is not None and law.has_atoms
         self._stepped = self._has_atoms and law is not None and law.mean < np.inf
         self._expected_claims = self.model.expected_claims
+        self._to_a_level = level < np.inf
         self._reserves = np.sort(reserves)
         self.modes = n = 12 if self._has_atoms else 20
         self.kernel = None if law is None else Kernel(law, n)
@@ -168,6 +169,7 @@ class March:
         # Rounding is relative to a panel's largest value, and the third version imitates it.
         source[2, 0] += _ROUNDING * abs(drift[0] * self.last_slope[2]) * (width > self.scale / 16)
         margin = abs(drift[0] - self._expected_claims)
+        self._magnification = min(abs(drift[0]) / max(margin, 1e-300), width / self.scale)
         self._greatest_fall = min(max(300 * margin / max(abs(drift[0]), 1e-300), 8), 1e4)
         source += self.last_slope[:, None] * inflow
         low = n - _SPARE_MODES
@@ -190,7 +192,11 @@ class March:
             resistance = self._resistance + self.model.drift(left + self.scale / 16)
             if resistance > 0:
                 to_come = max(to_come, self._source / resistance * self.scale / 16)
-        allowed = _RELATIVE_TOLERANCE * to_come
+        allowed = max(_RELATIVE_TOLERANCE, 100 * EPS * self._magnification) * to_come
+        if self._to_a_level:
+            # Here the mass so far is wanted to its own size too, however much is to come.
+            so_far = max(self.reached[0], width * abs(self.last_slope[0]))
+            allowed = min(allowed, _RELATIVE_TOLERANCE * so_far * 10)
         if self._has_atoms:
             # At the panels' edges the error is far smaller than inside them.
             inside = np.diff(self._reserves.searchsorted([left, left + width], side="right"))[0]

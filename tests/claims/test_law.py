@@ -1,0 +1,106 @@
+"""A law's tail and its integrals, against formulas."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import ruinlab as rl
+
+X = np.geomspace(1e-9, 1e12, 400)
+
+
+def inverse_gaussian_tail(x):
+    a, b = (x - 1) / np.sqrt(x), (x + 1) / np.sqrt(x)
+    return (special.erfc(a) - np.exp(-(a**2)) * special.erfcx(b)) / 2
+
+
+@pytest.mark.parametrize(
+    ("claims", "tail"),
+    [
+        (stats.expon(), lambda x: np.exp(-x)),
+        (stats.gamma(0.3), lambda x: special.gammaincc(0.3, x)),
+        (stats.lognorm(2), lambda x: special.ndtr(-np.log(x) / 2)),
+        (stats.weibull_min(0.2), lambda x: np.exp(-(x**0.2))),
+        (stats.pareto(1.5), lambda x: np.maximum(x, 1) ** -1.5),
+        (stats.halfcauchy(), lambda x: 2 / np.pi * np.arctan(1 / x)),
+        (stats.loglaplace(3), lambda x: np.where(x < 1, 1 - x**3 / 2, x**-3 / 2)),
+        # SciPy's own tails of these are zero or NaN far out.
+        (stats.fisk(3, scale=0.8), lambda x: 1 / (1 + (x / 0.8) ** 3)),
+        (stats.invgauss(0.5, scale=2), inverse_gaussian_tail),
+    ],
+)
+def test_the_tail_keeps_its_relative_accuracy(claims, tail):
+    assert rl.claim_law(claims).sf(X) == pytest.approx(tail(X), rel=1e-11, abs=1e-100)
+
+
+def test_the_tail_outside_the_support():
+    law = rl.claim_law(stats.uniform(1, 2))
+    assert law.sf([-np.inf, 0, 1, 3, 4, np.inf]).tolist() == [1, 1, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("claims", "order", "moment"),
+    [
+        (stats.lognorm(1.8), 2, np.exp(2 * 1.8**2)),
+        (stats.lomax(1.01), 1, 100),
+        (stats.lomax(2), 2, np.inf),
+        (stats.levy(), 1, np.inf),
+        (stats.beta(0.5, 0.5), 2, 3 / 8),
+        (stats.gamma(0.5), 3, 15 / 8),
+        ([1, 2, 2, 5], 2, 8.5),
+    ],
+)
+def test_moments(claims, order, moment):
+    assert rl.claim_law(claims).moment(order) == pytest.approx(moment, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("claims", "limit", "mgf"),
+    [
+        (stats.expon(), 1, lambda s: 1 / (1 - s)),
+        (stats.gamma(2.5, scale=2), 0.5, lambda s: (1 - 2 * s) ** -2.5),
+        (stats.invgauss(1), 0.5, lambda s: np.exp(1 - np.sqrt(1 - 2 * s))),
+    ],
+)
+def test_the_mgf_up_to_its_limit(claims, limit, mgf):
+    law, s = rl.claim_law(claims), limit * np.array([-3, 0, 0.5, 0.9, 0.97, 0.999])
+    assert law.mgf_limit == pytest.approx(limit, rel=1e-9)
+    assert law.mgf(s) == pytest.approx(mgf(s), rel=1e-10)
+    assert law.mgf(1.001 * limit) == np.inf
+
+
+@pytest.mark.parametrize(
+    "claims", [stats.lognorm(0.1), stats.lognorm(2), stats.weibull_min(0.95), stats.lomax(50)]
+)
+def test_a_heavy_tail_has_no_mgf(claims):
+    law = rl.claim_law(claims)
+    assert law.mgf_limit == 0 and law.mgf(1e-6) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("claims", "stop_loss"),
+    [
+        (stats.lomax(1.5), lambda x: 2 / np.sqrt(1 + x)),
+        (stats.expon(scale=1e10), lambda x: 1e10 * np.exp(-x / 1e10)),
+        ([1, 4], lambda x: (np.maximum(1 - x, 0) + np.maximum(4 - x, 0)) / 2),
+        (rl.covered(stats.lomax(2), deductible=3), lambda x: 1 / (4 + x)),
+    ],
+)
+def test_stop_loss(claims, stop_loss):
+    assert rl.claim_law(claims).stop_loss(X) == pytest.approx(stop_loss(X), rel=1e-11, abs=0)
+
+
+def test_draws_follow_the_law():
+    law = rl.mixture([[1, 1, 4], rl.covered(stats.expon(), 0.5, 2)], [0.3, 0.7])
+    x, draws = np.array([0, 0.5, 1, 2]), law.sample(100_000, rng=0)
+    expected = 0.3 * np.array([1, 1, 1 / 3, 1 / 3]) + 0.7 * np.exp(-0.5 - x) * (x < 2)
+    assert (draws[:, None] > x).mean(axis=0) == pytest.approx(expected, abs=0.006)
+    assert law.sf(x) == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_density_too_slow_to_tabulate_is_refused(monkeypatch):
+    monkeypatch.setattr("time.thread_time", itertools.count(step=3).__next__)
+    with pytest.raises(ValueError, match="each value of its density takes"):
+        rl.claim_law(stats.lognorm(1)).sf(1)
