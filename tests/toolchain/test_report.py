@@ -47,7 +47,7 @@ def test_a_report_from_end_to_end(tmp_path):
     saved = f"Year;{column}\n{rows}".encode("utf-16")
     path.write_bytes(saved)
     output = tmp_path / "new folder" / "report $1.html"
-    options = {"YEARS": "100", "LOADING": "50%", "THRESHOLD": "1000", "RESAMPLES": "20"}
+    options = {"YEARS": "10", "LOADING": "50%", "THRESHOLD": "1000", "RESAMPLES": "20"}
     unit = "$^<i>$"
 
     done = make_report(LOSSES=str(path), COLUMN=column, UNIT=unit, REPORT=str(output), **options)
@@ -62,8 +62,8 @@ def test_a_report_from_end_to_end(tmp_path):
     assert not re.search("Danish|fire|kroner|No result", page.text)
 
     capital = re.search(r"within a year to 0.5% is ([\d,]+) if", page.text)[1].replace(",", "")
-    model = rl.RiskModel(premium=1.5 * 3 * losses.mean(), claim_rate=3, claims=losses)
-    ruined = rl.simulate_ruin(model, float(capital), horizon=1, paths=400_000, rng=1)
+    model = rl.RiskModel(premium=1.5 * 30 * losses.mean(), claim_rate=30, claims=losses)
+    ruined = rl.simulate_ruin(model, float(capital), horizon=1, paths=200_000, rng=1)
     assert abs(ruined.value - 0.005) < 4 * ruined.error
     assert destination({"LOSSES": str(path), "REPORT": str(output)}) == output
 

@@ -95,7 +95,7 @@ def fit_losses(losses: ArrayLike, family: str, *, threshold: float = 0.0) -> Los
 def estimate(family: str, losses: Array, threshold: float) -> Fitted:
     """The parameters and the law, without the diagnostics."""
     if not ((losses > losses.min()) & (losses < losses.max())).any():
-        raise ValueError("losses has fewer than three different amounts, too few to fit a law.")
+        raise ValueError("The losses have fewer than three different amounts, too few for a fit.")
     return FAMILIES[family](losses, threshold)
 
 
