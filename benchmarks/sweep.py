@@ -22,7 +22,7 @@ from benchmarks.insurers import draw, families
 SECONDS = 20  # of processor time, for one answer
 MONEY, TIME = 37.3, 0.21  # not powers of two, so that the solver's panels fall elsewhere
 PATHS = 20_000
-OUTCOMES = ["right", "certain ruin", "warned", "refused", "undecided", "wrong", "too slow"]
+OUTCOMES = ["right", "certain ruin", "warned", "refused", "undecided", "understated", "wrong", "too slow"]
 
 
 class Verdict(NamedTuple):
@@ -95,13 +95,16 @@ def judge_for_ever(insurer, reserves, psi):
 
 def judge_within(insurer, reserves, horizon, psi):
     other, _ = ask(insurer.in_units(MONEY, TIME).model(), reserves * MONEY, horizon * TIME)
-    if differs(psi, other, 1e-13):
-        return Verdict("wrong", f"in other units it is {other.value}")
+    promised = 1e-5 if insurer.family == "observed" else 1e-8
+    if (np.abs(psi.value - other.value) > np.maximum(psi.error, promised) + other.error).any():
+        return Verdict("wrong", f"in other units it is {other}")
     # SciPy draws slowly from some laws, so the paths use a fine grid of quantiles.
     claims = insurer.tail.quantiles((np.arange(50_000) + 0.5) / 50_000)
     paths = rl.simulate_ruin(insurer.model(claims), reserves, horizon, paths=PATHS, rng=0)
     if differs(psi, paths, 4 * paths.error):
         return Verdict("wrong", f"simulation gives {paths}")
+    if differs(psi, other, 1e-13):
+        return Verdict("understated", f"within the promise, but in other units it is {other}")
     return Verdict("right")
 
 
@@ -135,7 +138,7 @@ def trial(insurer, reserves, horizon):
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     # A warning does not excuse an answer that lies outside its own error.
-    if warned and verdict.outcome != "wrong":
+    if warned and verdict.outcome not in ("understated", "wrong"):
         verdict = Verdict("warned", repr(psi))
     return verdict, seconds
 

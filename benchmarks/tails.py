@@ -1,23 +1,25 @@
 """A claim law's tail as the sweep's judge sees it: from SciPy's functions, never from ruinlab."""
 
 import warnings
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import stats
 
 _CORNERS = {
+    "irwinhall": lambda n: np.arange(1, n),
     "ksone": lambda n: np.arange(1, n) / n,
     "loglaplace": lambda c: [1],
     "trapezoid": lambda c, d: [c, d],
     "triang": lambda c: [c],
 }
 GRADED = 3.0 ** np.arange(-30, 1)
+_gauss = cache(leggauss)
 
 
 def gauss_rule(edges, order):
-    nodes, weights = leggauss(order)
+    nodes, weights = _gauss(order)
     half = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + half * (1 + nodes), half * weights
 
@@ -42,6 +44,9 @@ class SciPyTail:
         if self.high < np.inf:
             grid += [self.high - (self.high - self.low) * 2.0 ** np.arange(-50, 0, 1 / 8)]
         self._grid = np.unique(np.concatenate(grid).clip(self.low, self.high))
+        self._top, self._power, self._rest = self.high, 1.0, 0.0
+        if self.high == np.inf:
+            self._continue_as_a_power()
         generic = stats.rv_continuous
         self._has_sf = (
             type(law.dist)._cdf is not generic._cdf or type(law.dist)._sf is not generic._sf
@@ -51,19 +56,31 @@ class SciPyTail:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             return getattr(self._law, name)(*x)
 
+    def _continue_as_a_power(self):
+        """Some of SciPy's densities overflow far out, though they were following a power."""
+        x = self._grid[self._grid > self.median][::8]
+        mass = x * self._call("pdf", x)
+        last = np.flatnonzero((mass > 0) & (mass < np.inf))[-1]
+        if last > 30 and mass[last] > 1e-200:
+            self._top = x[last - 1]
+            self._power = np.log(mass[last - 9] / mass[last - 1]) / np.log(self._top / x[last - 9])
+            self._rest = mass[last - 1] / self._power
+
     def __call__(self, x):
-        inside = x.clip(self.low, self.high)
+        inside = x.clip(self.low, self._top)
         if self.high < np.inf and self._has_sf:
             return self._call("sf", inside) * (x < self.high)
         beyond = inside.max() * (1 + np.geomspace(1e-5, 1, 400))
-        points = np.union1d(np.append(inside, np.minimum(beyond, self.high)), self._grid)
+        points = np.union1d(np.append(inside, beyond), self._grid)
+        points = np.append(points[points < self._top], self._top if self._top < np.inf else [])
         direct = np.searchsorted(points, self._handover)
         nodes, weights = gauss_rule(points[direct:], 5)
         density = np.nan_to_num(self._call("pdf", nodes), posinf=0)
-        summed = np.append(np.cumsum((density * weights).sum(axis=1)[::-1])[::-1], 0)
+        summed = np.append(np.cumsum((density * weights).sum(axis=1)[::-1])[::-1], 0) + self._rest
         own = self._call("sf", points[: direct + 1])
         self.doubt = max(self.doubt, abs(summed[0] / own[-1] - 1))
-        return np.append(own[:-1], summed)[np.searchsorted(points, inside)]
+        tail = np.append(own[:-1], summed)[np.searchsorted(points, inside)]
+        return tail * np.maximum(x / self._top, 1) ** -self._power
 
     @cached_property
     def _handover(self):

@@ -98,7 +98,7 @@ def reach_probability(model: RiskModel, u: ArrayLike, level: ArrayLike) -> Estim
     _require_constant_interest(model)
     reserves, levels = np.broadcast_arrays(real_array("u", u), real_array("level", level))
     if not ((levels > 0) & (levels < np.inf)).all():
-        raise ValueError(f"level must be positive and finite; got {level}.")
+        raise ValueError(f"level must be positive and finite; got {level!r:.80}.")
     if model.law is None and model.diffusion == 0:
         raise ValueError("model has neither claims nor diffusion, so ruin is impossible.")
     value, error = np.array(reserves >= levels, dtype=float), np.zeros(reserves.shape)
