@@ -2,9 +2,26 @@
 format: jb-book
 root: index
 parts:
+  - caption: The course
+    numbered: 1
+    chapters:
+      - file: chapters/classical
+      - file: chapters/peters-mangel
+      - file: chapters/shao
+      - file: chapters/belkina
+      - file: chapters/constantinescu
+      - file: chapters/ma
+      - file: chapters/comparison
+      - file: chapters/portfolio
+  - caption: Using the book
+    chapters:
+      - file: running
+      - file: teaching
+      - file: notation
   - caption: Reference
     chapters:
       - file: checks
-      - file: running
+      - file: solvers
+      - file: speed
       - file: api
       - file: bibliography
