@@ -22,7 +22,16 @@ from benchmarks.insurers import draw, families
 SECONDS = 20  # of processor time, for one answer
 MONEY, TIME = 37.3, 0.21  # not powers of two, so that the solver's panels fall elsewhere
 PATHS = 20_000
-OUTCOMES = ["right", "certain ruin", "warned", "refused", "undecided", "understated", "wrong", "too slow"]
+OUTCOMES = [
+    "right",
+    "certain ruin",
+    "warned",
+    "refused",
+    "undecided",
+    "understated",
+    "wrong",
+    "too slow",
+]
 
 
 class Verdict(NamedTuple):

@@ -16,6 +16,9 @@ from tools.execute import code_cells, read
 from tools.pages import Page, all_pages, find_page
 from tools.report import TEMPLATE
 
+# A longer line of code would wrap in the book's column.
+FORMAT = ("format", "--line-length", "82")
+
 
 def _ruff(folder: str, *arguments: str) -> bool:
     """Run from the checkout, so that ruff sorts the imports as it does in the package."""
@@ -48,10 +51,10 @@ def main() -> None:
             nbformat.write(read(page), path)
         if options.fix:
             _ruff(folder, "check", "--select", "I", "--fix-only")
-            _ruff(folder, "format")
+            _ruff(folder, *FORMAT)
             for page, path in copies.items():
                 _write_back(page, path)
-        if not all([_ruff(folder, "check"), _ruff(folder, "format", "--diff")]):
+        if not all([_ruff(folder, "check"), _ruff(folder, *FORMAT, "--diff")]):
             raise SystemExit(
                 "Mend the page of that name in book/ or report/; `make format` may do it."
             )

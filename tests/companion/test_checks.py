@@ -70,7 +70,9 @@ def test_show_stores_the_worst_entry_once(shown):
     ((data, metadata),) = shown
     (record,) = metadata["ruinlab"]["checks"]
     assert (record["printed"], record["computed"]) == ("2", "2.016 (worst of 2)")
-    assert "| Values · *Fig. 1* | 2 | 2.016 (worst of 2) | 1% | reproduced |" in data["text/markdown"]
+    assert (
+        "| Values · *Fig. 1* | 2 | 2.016 (worst of 2) | 1% | reproduced |" in data["text/markdown"]
+    )
 
 
 def test_show_refuses_an_empty_table():
