@@ -10,7 +10,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help book page lab pdf handouts test lint format check-site variations check-wheel
-.PHONY: report bench mutations pins clean FORCE
+.PHONY: report bench sweep mutations pins clean FORCE
 
 help: ## List these commands
 	@awk -F ':[^#]*## ' '/^[a-z-]+:[^#]*## / { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -65,6 +65,10 @@ check-wheel: book ## Run the downloadable notebooks outside the checkout, from a
 
 bench: $(ENV) env-test env-bench ## Time the solvers beside R's actuar and Python's aggregate
 	@$(ONE_THREAD) $(PYTHON) -m benchmarks.speed
+
+sweep: $(ENV) ## Judge the solvers on a thousand random models, and the simulation's steps
+	@$(ONE_THREAD) $(PYTHON) -m benchmarks.sweep
+	@$(ONE_THREAD) $(PYTHON) -m benchmarks.step_bias
 
 mutations: $(ENV) env-test ## Spoil each solver and each paper's module, and see a test fail
 	@$(ONE_THREAD) $(PYTHON) -m benchmarks.mutations

@@ -97,8 +97,8 @@ def judge_for_ever(insurer, reserves, psi):
     left_over, allowed = residual(other, lambda u: ask(model, u)[0], points, shape)
     if not (left_over <= allowed).all():
         at = np.argmax(left_over / allowed)
-        note = f"the residual is {left_over[at]:.1e}, not {allowed[at]:.1e}, from {points[at] / MONEY:g}"
-        return Verdict("wrong", note)
+        note = f"the residual is {left_over[at]:.1e}, not {allowed[at]:.1e}"
+        return Verdict("wrong", f"{note}, from {points[at] / MONEY:g}")
     return Verdict("right", sharpness=float(np.median(allowed)))
 
 

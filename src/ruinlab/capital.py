@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, broadcast_with_horizon
 from ruinlab.estimate import AccuracyWarning, Estimate
-from ruinlab.model import RiskModel
-from ruinlab.probability import require_model, solve, warn_if_missed
+from ruinlab.model import RiskModel, require_model
+from ruinlab.probability import solve, warn_if_missed
 from ruinlab.solvers.landscape import money_scale
 
 _RESOLUTION = 1e-10

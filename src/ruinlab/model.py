@@ -138,6 +138,11 @@ class RiskModel:
         return (self.diffusion**2 + (self.volatility * np.asarray(u, dtype=float)) ** 2) / 2
 
 
+def require_model(model: RiskModel) -> None:
+    if not isinstance(model, RiskModel):
+        raise TypeError(f"model must be a RiskModel; got {model!r:.80}.")
+
+
 def _rate_at(name: str, rate: Rate, variable: str, at: ArrayLike, *, signed: bool) -> Array:
     points = np.asarray(at, dtype=float)
     values = call_vectorised(name, rate, points) if callable(rate) else np.full(points.shape, rate)

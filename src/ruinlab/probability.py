@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, broadcast_with_horizon, real_array
 from ruinlab.estimate import AccuracyWarning, Estimate
-from ruinlab.model import RiskModel
+from ruinlab.model import RiskModel, require_model
 from ruinlab.solvers import closed_forms
 from ruinlab.solvers.finite import ruin_within
 from ruinlab.solvers.infinite import reach_before_ruin, ruin_ever
@@ -115,11 +115,6 @@ def reach_probability(model: RiskModel, u: ArrayLike, level: ArrayLike) -> Estim
     chance = Estimate(np.clip(value, 0, 1), error, _MARCH)
     warn_if_missed(model, chance, np.full(levels.shape, np.inf))
     return chance
-
-
-def require_model(model: RiskModel) -> None:
-    if not isinstance(model, RiskModel):
-        raise TypeError(f"model must be a RiskModel; got {model!r:.80}.")
 
 
 def solve(model: RiskModel, u: Array, horizon: Array, *, general: bool = False) -> Estimate:

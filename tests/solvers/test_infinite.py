@@ -89,7 +89,8 @@ def test_claims_in_millions_and_thousands_a_year():
 
 
 def test_claims_of_one_size_between_the_corners():
-    def exact(u, rho=mp.mpf(1) / 1.25):  # Erlang's formula for the waiting time
+    def exact(u):  # Erlang's formula for the waiting time
+        rho = mp.mpf(1) / 1.25
         terms = (
             (rho * (k - u)) ** k / mp.factorial(k) * mp.exp(rho * (u - k))
             for k in range(int(u) + 1)

@@ -12,8 +12,7 @@ from scipy.optimize.elementwise import find_root
 
 from ruinlab._arguments import Array
 from ruinlab._polynomials import gauss
-from ruinlab.model import RiskModel
-from ruinlab.probability import require_model
+from ruinlab.model import RiskModel, require_model
 
 _NODES, _WEIGHTS = gauss(8)
 _LARGEST_EXPONENT = 1e12  # in units of one over a typical loss

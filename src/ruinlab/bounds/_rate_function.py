@@ -11,8 +11,7 @@ from ruinlab._polynomials import gauss
 from ruinlab.bounds._exponent import require_constant_interest
 from ruinlab.bounds._panels import Panels
 from ruinlab.claims import ClaimLaw
-from ruinlab.model import RiskModel
-from ruinlab.probability import require_model
+from ruinlab.model import RiskModel, require_model
 from ruinlab.solvers.breaks import function_breaks
 
 _TOLERANCE = 1e-8  # Γ counts as zero below this share of the terms that make it up

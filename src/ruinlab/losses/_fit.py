@@ -27,7 +27,7 @@ class LossFit:
     parameters: dict[str, float]
     """The estimates, by the names that `fit_losses` gives them."""
     distribution: Any = field(repr=False)
-    """The law of a reported loss: a frozen SciPy distribution, ready to be a model's claims."""
+    """The law of a reported loss, as a frozen SciPy distribution, ready to be a model's claims."""
     log_likelihood: float
     """The maximum of the log-likelihood."""
     distance: float

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, broadcast_with_horizon
 from ruinlab.estimate import Estimate
-from ruinlab.model import RiskModel
+from ruinlab.model import RiskModel, require_model
 from ruinlab.simulation._batches import BATCH, Batches, Workers
 from ruinlab.simulation._ladder import ruin_for_ever
 from ruinlab.simulation._linear import worst_losses
-from ruinlab.simulation._process import DEFAULT_STEP, Process, check_model, checked_step
+from ruinlab.simulation._process import DEFAULT_STEP, Process, checked_step
 from ruinlab.simulation._walk import outcomes
 
 
@@ -92,7 +92,7 @@ def simulate_ruin(
     >>> print(f"{rl.simulate_ruin(model, 81, paths=10_000, rng=1):.2e}")
     1.25e-12
     """
-    check_model(model)
+    require_model(model)
     reserves, horizons = broadcast_with_horizon("u", u, horizon)
     batches, step = Batches(paths, rng, workers, progress), checked_step(step)
     value, error = np.array(reserves < 0, dtype=float), np.zeros(reserves.shape)

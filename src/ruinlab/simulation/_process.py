@@ -126,11 +126,6 @@ class Claims:
             self.sizes = Stock(lambda count: np.minimum(law.sample(count, rng), 1e150), bulk)
 
 
-def check_model(model: RiskModel) -> None:
-    if not isinstance(model, RiskModel):
-        raise TypeError(f"model must be a RiskModel; got {model!r:.80}.")
-
-
 def checked_step(step: float) -> float:
     number = real_number("step", step, signed=True)
     if not 0 < number <= 1:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ruinlab._arguments import Array, real_array, real_number
-from ruinlab.model import RiskModel
+from ruinlab.model import RiskModel, require_model
 from ruinlab.simulation._batches import Batches, Workers, generator, path_count
-from ruinlab.simulation._process import DEFAULT_STEP, Process, check_model, checked_step
+from ruinlab.simulation._process import DEFAULT_STEP, Process, checked_step
 from ruinlab.simulation._walk import outcomes, walk
 
 _POINTS_ON_A_CURVE = 500
@@ -166,7 +166,7 @@ def _fates(process: Process, u: float, paths: int, rng: np.random.Generator) -> 
 
 
 def _prepare(model: RiskModel, u: float, horizon: float, step: float) -> tuple[Process, float]:
-    check_model(model)
+    require_model(model)
     u, end = real_number("u", u), real_array("horizon", horizon)
     if end.ndim or not 0 < end < np.inf:
         raise ValueError(f"horizon must be one positive, finite time; got {horizon!r:.80}.")

@@ -106,8 +106,9 @@ def _diffuse(
         for side, sign in ((piece, -1), (piece + 1, 1)):
             distance = np.minimum(np.abs(edges[side] - x), _RICHEST / 10)
             speed = np.maximum(sign * drift, 0)
-            root = distance / (reach + np.sqrt(reach**2 + 4 * speed * distance) + TINY)
-            h = np.minimum(h, np.maximum(4 * np.minimum(root, 1e100) ** 2, edge_steps[side]))
+            pace = reach + np.sqrt(reach**2 + 4 * speed * distance)
+            root = distance / (pace + 1e-100 * distance + TINY)
+            h = np.minimum(h, np.maximum(4 * root ** 2, edge_steps[side]))
     move = process.move(premium, rate, h, rng)
     end = (x + move.gain) / move.discount
     if not process.linear:

@@ -35,8 +35,7 @@ class Insurer:
 
 def insurer(model: RiskModel) -> Insurer:
     """The parameters of (4.1), or an error that says what the thesis leaves out."""
-    if not isinstance(model, RiskModel):
-        raise TypeError(f"model must be a RiskModel, got {model!r}")
+    require_model(model)
     if callable(model.premium) or callable(model.interest):
         raise ValueError("model has a premium or interest that is a function; give numbers")
     if model.diffusion != 0:

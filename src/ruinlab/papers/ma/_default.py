@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from ruinlab._arguments import Array, real_number
 from ruinlab._polynomials import gauss
 from ruinlab.capital import required_capital
-from ruinlab.model import RiskModel
+from ruinlab.model import RiskModel, require_model
 from ruinlab.papers.ma._requirements import amounts, count, positive
-from ruinlab.probability import require_model, ruin_probability
+from ruinlab.probability import ruin_probability
 
 
 def default_swap_premium(

@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, real_array, real_number
 from ruinlab.claims import ClaimLaw
-from ruinlab.model import RiskModel
-from ruinlab.probability import require_model
+from ruinlab.model import RiskModel, require_model
 
 
 def constant(model: RiskModel, name: str) -> float:

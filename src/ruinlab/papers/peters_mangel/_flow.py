@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, real_array
 from ruinlab.claims import ClaimLaw
-from ruinlab.model import RiskModel
+from ruinlab.model import RiskModel, require_model
 
 from ._panels import subdivide
 
@@ -18,8 +18,7 @@ class Flow:
     """The income p(u), premium plus interest, of a model of the paper's kind."""
 
     def __init__(self, model: RiskModel) -> None:
-        if not isinstance(model, RiskModel):
-            raise TypeError(f"model must be a ruinlab.RiskModel, not {model!r}")
+        require_model(model)
         for name in ("volatility", "diffusion"):
             if getattr(model, name) != 0:
                 raise ValueError(

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlab._arguments import Array, real_array, real_number
-from ruinlab.model import RiskModel
+from ruinlab.model import RiskModel, require_model
 
 
 def premium_and_diffusion(model: RiskModel) -> tuple[float, float]:
     """Return the paper's α and σ, or refuse a model that the paper does not cover."""
-    if not isinstance(model, RiskModel):
-        raise TypeError(f"model must be a RiskModel, not {model!r}.")
+    require_model(model)
     if model.claim_rate > 0:
         raise ValueError(
             f"model has claim_rate={model.claim_rate}, but Shao's reserve has no jumps. Subtract "
