@@ -33,9 +33,9 @@ def real_number(name: str, value: ArrayLike, *, signed: bool = False) -> float:
     if array.ndim:
         raise TypeError(f"{name} must be a single number; got {value!r:.80}.")
     if not np.isfinite(array):
-        raise ValueError(f"{name} must be finite; got {value}.")
+        raise ValueError(f"{name} must be finite; got {array}.")
     if array < 0 and not signed:
-        raise ValueError(f"{name} must be zero or positive; got {value}.")
+        raise ValueError(f"{name} must be zero or positive; got {array}.")
     return float(array)
 
 

@@ -33,7 +33,7 @@ def basis(x: ArrayLike, count: int) -> Array:
 @cache
 def to_coefficients(count: int) -> Array:
     """Values at the Gauss nodes, times this matrix, are coefficients in `basis`."""
-    return np.linalg.inv(basis(gauss(count)[0], count)).T
+    return np.linalg.inv(basis(gauss(count)[0], count)).T.astype(float)
 
 
 @cache
@@ -79,7 +79,7 @@ def integrated_basis(x: Array, count: int) -> Array:
 def lobatto(count: int) -> tuple[Array, Array]:
     """Chebyshev points on [0, 1], ends included, and the map from values to coefficients."""
     points = chebyshev.chebpts2(count)
-    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, count - 1)).T
+    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, count - 1)).T.astype(float)
 
 
 def ranges(starts: NDArray[np.intp], counts: NDArray[np.intp]) -> NDArray[np.intp]:

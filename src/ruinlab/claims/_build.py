@@ -84,9 +84,9 @@ def mixture(laws: Sequence[Any], weights: ArrayLike) -> ClaimLaw:
         raise TypeError(f"laws must be a list of claim laws; got {laws!r:.80}.")
     shares = real_array("weights", weights)
     if shares.shape != (len(laws),):
-        raise ValueError(f"weights must be one number for each of {len(laws)} laws; got {weights}.")
+        raise ValueError(f"weights must be one number for each of {len(laws)} laws; got {shares}.")
     if (shares < 0).any() or abs(shares.sum() - 1) > 1e-9:
-        raise ValueError(f"weights must be zero or positive and add up to 1; got {weights}.")
+        raise ValueError(f"weights must be zero or positive and add up to 1; got {shares}.")
     return Mixture([claim_law(law) for law in laws], shares)
 
 

@@ -20,7 +20,7 @@ class Discrete(ClaimLaw):
     def __init__(self, amounts: Array, weights: Array) -> None:
         kept = weights > 0
         self._amounts, index = np.unique(amounts[kept], return_inverse=True)
-        weights = np.bincount(index, weights[kept])
+        weights = np.bincount(index, weights[kept]).astype(float)
         self._probabilities = weights / weights.sum()
         self._tail = np.append(np.cumsum(weights[::-1])[::-1] / weights.sum(), 0.0)
         self.support = (float(self._amounts[0]), float(self._amounts[-1]))

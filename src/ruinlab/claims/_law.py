@@ -194,7 +194,7 @@ class ClaimLaw(ABC):
     @cached_property
     def _scale(self) -> float:
         """A typical positive claim: the median, to within a factor of two."""
-        powers = 2.0 ** np.arange(-500, 500)
+        powers = np.exp2(np.arange(-500.0, 500))
         return float(powers[np.argmax(self._sf(powers) <= self._sf(np.zeros(1)) / 2)])
 
     def _tail_coefficients(self, start: Array, width: Array, count: int) -> Array:
@@ -242,7 +242,7 @@ class ClaimLaw(ABC):
 @cache
 def _graded_rule(count: int) -> tuple[Array, Array, Array, Array]:
     """Cells [end/2, end] of the unit interval: ends, nodes, weighted basis, and what is left."""
-    ends = 0.5 ** np.arange(100)
+    ends = np.exp2(-np.arange(100.0))
     nodes, weights = gauss(count // 2 + 16)
     points = ends[:, None] * (1 + nodes) / 2
     tests = basis(points, count) * (ends[:, None] * weights / 2)[..., None]

@@ -15,7 +15,7 @@ class SciPyLaw:
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
-        self.family = getattr(distribution, "dist", None)
+        self.family: Any = getattr(distribution, "dist", None)
         with warnings.catch_warnings(action="ignore"):
             low, high = distribution.support()
         if np.ndim(low) or np.ndim(high):

@@ -117,7 +117,7 @@ def _diffuse(
     ruined = (move.dip > x) | (end < 0) if process.diffusion else np.zeros(x.size, dtype=bool)
     if ruined.any():
         h[ruined] *= _share_before_ruin(x, move, ruined, rng)
-    return h, np.maximum(end, 0) * ~ruined, ruined
+    return h, np.where(ruined, 0.0, np.maximum(end, 0)), ruined
 
 
 def _share_before_ruin(

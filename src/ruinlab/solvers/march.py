@@ -175,7 +175,7 @@ class March:
         low = n - _SPARE_MODES
         matrices[1, low:], source[1, low:] = np.eye(n)[low:] * np.abs(local).max(), 0
         try:
-            return np.linalg.solve(matrices, source[:, :, None])[:, :, 0]
+            return np.linalg.solve(matrices, source[:, :, None])[:, :, 0].astype(float)
         except np.linalg.LinAlgError:
             return np.full((3, n), np.nan)
 
