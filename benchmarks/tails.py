@@ -10,10 +10,12 @@ from scipy import stats
 _CORNERS = {
     "irwinhall": lambda n: np.arange(1, n),
     "ksone": lambda n: np.arange(1, n) / n,
+    "kstwo": lambda n: np.arange(2, 2 * n) / (2 * n),
     "loglaplace": lambda c: [1],
     "trapezoid": lambda c, d: [c, d],
     "triang": lambda c: [c],
 }
+_BY_QUADRATURE = {"geninvgauss"}  # its sf has only eleven digits
 GRADED = 3.0 ** np.arange(-30, 1)
 _gauss = cache(leggauss)
 
@@ -48,9 +50,8 @@ class SciPyTail:
         if self.high == np.inf:
             self._continue_as_a_power()
         generic = stats.rv_continuous
-        self._has_sf = (
-            type(law.dist)._cdf is not generic._cdf or type(law.dist)._sf is not generic._sf
-        )
+        own = type(law.dist)._cdf is not generic._cdf or type(law.dist)._sf is not generic._sf
+        self._has_sf = own and law.dist.name not in _BY_QUADRATURE
 
     def _call(self, name, *x):
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):

@@ -39,6 +39,19 @@ def mark_tables_of_checks(app: Sphinx, tree: nodes.document) -> None:
             table["classes"].append("checks")
 
 
+def tie_punctuation_to_formulas(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """A browser would otherwise start a line with the comma that follows a formula."""
+    if app.builder.format != "html":
+        return
+    for formula in list(tree.findall(nodes.math)):
+        siblings = formula.parent
+        at = siblings.index(formula)
+        text = siblings[at + 1] if at + 1 < len(siblings) else None
+        if isinstance(text, nodes.Text) and text.startswith(tuple(".,;:?)")):
+            tied = nodes.inline("", "", formula.deepcopy(), nodes.Text(text[0]), classes=["tied"])
+            siblings[at : at + 2] = [tied, nodes.Text(text[1:])]
+
+
 def keep_colons_in_properties(
     app: Sphinx, what: str, name: str, member: Any, options: Any, lines: list[str]
 ) -> None:
@@ -53,4 +66,5 @@ def setup(app: Sphinx) -> None:
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("doctree-read", excuse_absent_pages)
     app.connect("doctree-read", mark_tables_of_checks)
+    app.connect("doctree-resolved", tie_punctuation_to_formulas)
     app.connect("autodoc-process-docstring", keep_colons_in_properties, priority=100)

@@ -35,6 +35,15 @@ def test_the_tail_keeps_its_relative_accuracy(claims, tail):
     assert rl.claim_law(claims).sf(X) == pytest.approx(tail(X), rel=1e-11, abs=1e-100)
 
 
+@pytest.mark.parametrize("degrees", [0.4, 4, 12])
+def test_a_power_tail_whose_density_loses_its_digits(degrees):
+    # The noncentral F law is a Poisson mixture of beta laws.
+    x, k = 10.0 ** np.arange(0, 19), np.arange(40)[:, None]
+    tails = stats.beta.cdf(degrees / (degrees + 3 * x), degrees / 2, 1.5 + k)
+    expected = (stats.poisson.pmf(k, 1) * tails).sum(axis=0)
+    assert rl.claim_law(stats.ncf(3, degrees, 2)).sf(x) / expected == pytest.approx(1, abs=1e-12)
+
+
 def test_the_tail_outside_the_support():
     law = rl.claim_law(stats.uniform(1, 2))
     assert law.sf([-np.inf, 0, 1, 3, 4, np.inf]).tolist() == [1, 1, 1, 0, 0, 0]

@@ -22,6 +22,9 @@ _GREATEST_FALL = 30.0  # across one panel; a greater fall would cost relative ac
 _MOST_PANELS = 20_000
 _MOST_SECONDS = 6.0
 
+_LOG_STEPS = 0.05 * np.arange(-4, 5)
+_LOG_SLOPE = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840 / 0.05  # of order eight
+
 _NODES, _TO_CHEBYSHEV = lobatto(_POINTS)
 _INTEGRAL_TO_RIGHT_END = -chebyshev.chebint(np.eye(_POINTS), lbnd=1).T / 2
 _WEIGHTS = _TO_CHEBYSHEV @ _INTEGRAL_TO_RIGHT_END @ (-1.0) ** np.arange(_POINTS + 1)
@@ -40,6 +43,7 @@ class TailTable:
         self.median = float(law.call("median"))
         if not self._low < self.median < self._high:
             raise self._refusal(f"SciPy gives its median as {self.median:g}")
+        self._density_fails_from = self._where_the_density_fails()
         edges, self.index, beyond = self._first_edges()
         # Each round of splitting costs a call to SciPy, so start with the splits that most need.
         near_low = self._low + (self.median - self._low) * 2.0 ** -np.r_[1:8, 8:17:2, 20, 24, 32]
@@ -86,7 +90,30 @@ class TailTable:
         density = self._law.call("pdf", x)
         self._seconds += time.thread_time() - start
         self._evaluations += x.size
+        far = x > self._density_fails_from
+        if far.any():
+            tails = self._law.call("sf", x[far, None] * np.exp(_LOG_STEPS))
+            with np.errstate(all="ignore"):
+                power = np.log(tails / tails[:, [4]]) @ -_LOG_SLOPE
+            density[far] = np.where(tails[:, -1] > 1e-290, tails[:, 4] * power / x[far], 0)
         return density
+
+    def _where_the_density_fails(self) -> float:
+        """On a power tail it may be the density that loses digits, as SciPy's ``ncf`` does.
+
+        Beyond the amount returned, we differentiate the tail instead.
+        """
+        if self._high < np.inf or not self._law.has_own_tail:
+            return np.inf
+        x = self.median * 2.0 ** np.arange(40, 43)
+        tail = self._law.call("sf", x)
+        if not (tail > 1e-290).all():
+            return np.inf
+        before, power = np.log2(tail[:-1] / tail[1:])
+        if not abs(power - before) < 1e-9 * power:
+            return np.inf
+        misfit = np.abs(x * self._law.call("pdf", x) / (power * tail) - 1).max()
+        return np.inf if misfit < 1e-7 else 256 * self.median
 
     def _first_edges(self) -> tuple[Array, float, float]:
         """Edges that span the law, with the power and the mass of the tail beyond the last."""
