@@ -108,7 +108,7 @@ def _diffuse(
             speed = np.maximum(sign * drift, 0)
             pace = reach + np.sqrt(reach**2 + 4 * speed * distance)
             root = distance / (pace + 1e-100 * distance + TINY)
-            h = np.minimum(h, np.maximum(4 * root ** 2, edge_steps[side]))
+            h = np.minimum(h, np.maximum(4 * root**2, edge_steps[side]))
     move = process.move(premium, rate, h, rng)
     end = (x + move.gain) / move.discount
     if not process.linear:

@@ -35,7 +35,9 @@ class March:
     The three versions are the second axis of `slopes`, and the last of `base` and `reached`.
     """
 
-    def __init__(self, landscape: Landscape, reserves: Array, *, level: float = np.inf) -> None:
+    def __init__(
+        self, landscape: Landscape, reserves: Array, *, level: float = np.inf, modes: int = 20
+    ) -> None:
         """Prepare to evaluate at `reserves`, and to normalise at `level`."""
         self.model: RiskModel = landscape.model
         self.scale = landscape.scale
@@ -45,7 +47,7 @@ class March:
         self._expected_claims = self.model.expected_claims
         self._to_a_level = level < np.inf
         self._reserves = np.sort(reserves)
-        self.modes = n = 12 if self._has_atoms else 20
+        self.modes = n = min(modes, 12) if self._has_atoms else modes
         self.kernel = None if law is None else Kernel(law, n)
         self.rates = self.model.claim_rate * np.array([1, 1, 1 + (law._tolerance if law else 0)])
         self._nodes, weights = gauss(n + 8)

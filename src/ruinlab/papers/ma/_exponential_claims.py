@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import tanhsinh
 from scipy.special import ive
 
-from ruinlab._arguments import Array, real_array
+from ruinlab._arguments import Array
 from ruinlab.model import RiskModel
 from ruinlab.papers.ma._requirements import amounts, constant, positive, without
 
@@ -47,7 +47,7 @@ def log_ruin_probability(model: RiskModel, u: ArrayLike, horizon: float = np.inf
     # From here on money is in mean claims, and time in mean waits between claims.
     u = amounts("u", u) / _exponential_mean(model)
     premium = positive("premium", constant(model, "premium")) / model.expected_claims
-    if real_array("horizon", horizon) != np.inf:
+    if not np.array_equal(horizon, np.inf):
         without(model, "interest")
         return _within(premium, u, positive("horizon", horizon) * model.claim_rate)
     if constant(model, "interest") > 0:
