@@ -81,3 +81,18 @@ def test_a_level_below_the_solvers_accuracy_warns():
 def test_a_level_that_is_no_probability_is_refused(level):
     with pytest.raises(ValueError, match="level"):
         rl.required_capital(CLASSICAL, level)
+
+
+def test_a_rougher_last_round_keeps_the_bounds_found_before(monkeypatch):
+    model = rl.RiskModel(premium=1.2, claim_rate=1, claims=stats.expon())
+    solve = rl.capital.solve
+
+    def rough_on_a_narrow_row(model, u, horizon):
+        psi = solve(model, u, horizon)
+        narrow = 0 < u.max() < 30
+        return rl.Estimate(psi.value, psi.error + 0.005 * narrow, psi.method)
+
+    monkeypatch.setattr(rl.capital, "solve", rough_on_a_narrow_row)
+    with pytest.warns(rl.AccuracyWarning, match="promised accuracy"):
+        capital = rl.required_capital(model, 0.01)
+    assert abs(capital.value + 6 * np.log(0.012)) <= capital.error < 0.25

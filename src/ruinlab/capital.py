@@ -101,7 +101,12 @@ def _search(model: RiskModel, level: Array, horizon: Array) -> _Crossing:
         # The margins keep the crossing inside although the next solution differs a little.
         u = np.hstack([0 * low, low + width * (3 * _EVEN - 1), guess + width * _CROWDED])
         u = np.sort(np.maximum(u, 0))
-        found = _crossing(u, solve(model, *np.broadcast_arrays(u, horizon[:, None])), level)
+        new = _crossing(u, solve(model, *np.broadcast_arrays(u, horizon[:, None])), level)
+        # A narrow row may lie wholly within its own error, and then the earlier bounds stand.
+        found = new._replace(
+            low=np.clip(found.low, new.low, new.capital),
+            high=np.clip(found.high, new.capital, new.high),
+        )
     return found
 
 
