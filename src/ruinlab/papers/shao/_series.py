@@ -36,9 +36,9 @@ _RESOLUTIONS = ((56, 10, 1), (72, 12, 1), (96, 12, 2), (128, 12, 3))  # x points
 
 
 def interest_series(model: RiskModel, u: ArrayLike, horizon: float, order: int) -> Estimate:
-    """Return the terms βⁿφₙ of the series (3.25), for n = 0, ..., ``order``.
+    r"""Return the terms :math:`\beta^n \phi_n` of the series (3.25), for n = 0, ..., ``order``.
 
-    The terms are those of the model's own interest, so ``interest=1`` gives the coefficients φₙ,
+    The terms are those of the model's own interest, so ``interest=1`` gives the coefficients,
     and a cumulative sum along the first axis gives the successive approximations. The premium may
     have either sign. The interest at time-to-go τ is a(T − τ), where (3.27) prints a(τ).
 
