@@ -10,9 +10,12 @@ from ruinlab._arguments import Array, broadcast_with_horizon, real_array
 from ruinlab.estimate import AccuracyWarning, Estimate
 from ruinlab.model import RiskModel
 from ruinlab.solvers import closed_forms
-from ruinlab.solvers.finite import ruin_within
+from ruinlab.solvers.finite import longest_horizon, ruin_within
+from ruinlab.solvers.first_passage import ruin_by_first_passage
+from ruinlab.solvers.front import ruin_at_front
 from ruinlab.solvers.infinite import reach_before_ruin, ruin_ever
 from ruinlab.solvers.landscape import Landscape
+from ruinlab.solvers.seal import ruin_by_seal
 
 _Solution = tuple[Array, Array, str]
 _MARCH = "Galerkin march of the Volterra equation"
@@ -211,8 +214,25 @@ def _within(model: RiskModel, u: Array, horizon: Array, general: bool) -> _Solut
                 result = closed_forms.brownian_within(model, u, horizon)
             if result:
                 return *result, "closed form for Brownian motion"
-        from ruinlab.solvers.first_passage import ruin_by_first_passage
-
         return *ruin_by_first_passage(model, u, horizon), "first-passage integral equation"
     target = float(_promised_error(model, u[:1], 1.0)[0])
-    return *ruin_within(model, u, horizon, target), "Galerkin method with Radau steps in time"
+    value, error, names = np.zeros(u.size), np.full(u.size, np.inf), []
+    longest = longest_horizon(model)
+    methods = [
+        ("Seal's formula", ruin_by_seal),
+        ("Seal's formula with diffusion", ruin_at_front),
+        ("Galerkin method with Radau steps in time", ruin_within),
+    ]
+    # Each method takes the points that those before it could not settle.
+    for name, method in methods[-1:] if general else methods:
+        if (open_ := np.flatnonzero(error > target)).size:
+            found, doubt = method(model, u[open_], np.minimum(horizon[open_], longest), target)
+            better = ~(doubt >= error[open_])
+            value[open_[better]], error[open_[better]] = found[better], doubt[better]
+            names += [name] * int(better.any())
+    if (beyond := horizon > longest).any():
+        # The answer lies between those for the longest horizon and for an infinite one.
+        ever, doubt, name = _for_ever(model, u[beyond], general)
+        value[beyond], error[beyond] = ever, np.abs(ever - value[beyond]) + error[beyond] + doubt
+        names.append(name)
+    return value, error, "; ".join(names)

@@ -42,10 +42,10 @@ def settling_time(model: RiskModel, horizon: float) -> float:
     return horizon
 
 
-def smooth_periods(model: RiskModel, horizon: float) -> Periods:
-    """Divide the time to `horizon` into as few periods as will do."""
+def smooth_periods(model: RiskModel, horizon: float, most: float = _MOST_INTEREST) -> Periods:
+    """Divide the time to `horizon` into as few periods as will do, each accruing `most` at most."""
     if not callable(model.interest):
-        count = int(model.interest * horizon / _MOST_INTEREST) + 1
+        count = int(model.interest / most * horizon) + 1
         return Periods(np.linspace(0, horizon, count + 1), np.array([0, horizon]))
     scan = horizon * np.union1d(np.linspace(0, 1, 257), 2.0 ** np.arange(-40, -8))
     # A few stretches at a time, as the search follows only so many breaks at once.
@@ -53,11 +53,11 @@ def smooth_periods(model: RiskModel, horizon: float) -> Periods:
     breaks = np.unique(np.concatenate([[0, horizon], *found]))
     fine = np.union1d(scan, breaks)
     while fine.size < 50 * _MOST_PERIODS:
-        accrued, good = _examine(model, fine[:-1], fine[1:])
+        accrued, good = _examine(model, fine[:-1], fine[1:], most)
         middle = (fine[:-1] + fine[1:]) / 2
         split = ~good & (fine[:-1] < middle) & (middle < fine[1:])
         if not split.any():
-            edges = fine[_merged(model, fine, accrued, fine.searchsorted(breaks))]
+            edges = fine[_merged(model, fine, accrued, fine.searchsorted(breaks), most)]
             if edges.size <= _MOST_PERIODS:
                 return Periods(edges, breaks)
             break
@@ -68,20 +68,23 @@ def smooth_periods(model: RiskModel, horizon: float) -> Periods:
     )
 
 
-def _examine(model: RiskModel, left: Array, right: Array) -> tuple[Array, np.ndarray]:
+def _examine(model: RiskModel, left: Array, right: Array, most: float) -> tuple[Array, np.ndarray]:
     """Return the interest accrued in each interval, and whether it would do as a period."""
     width = (right - left)[:, None]
     rate = model.interest_at(left[:, None] + width * gauss(_NODES)[0])
     terms = width * rate @ to_coefficients(_NODES)
-    smooth = np.abs(terms[:, -2:]).max(axis=1) <= _TOLERANCE
-    return terms[:, 0], smooth & (terms[:, 0] <= _MOST_INTEREST)
+    smooth = np.abs(terms[:, -2:]).max(axis=1) <= _TOLERANCE * np.maximum(terms[:, 0], 1)
+    return terms[:, 0], smooth & (terms[:, 0] <= most)
 
 
-def _merged(model: RiskModel, fine: Array, accrued: Array, kept: np.ndarray) -> np.ndarray:
+def _merged(
+    model: RiskModel, fine: Array, accrued: Array, kept: np.ndarray, most: float
+) -> np.ndarray:
     """Add to `kept` just enough of the fine edges that no period hides what they have seen."""
     while True:
-        whole, good = _examine(model, fine[kept[:-1]], fine[kept[1:]])
-        good &= np.abs(whole - np.add.reduceat(accrued, kept[:-1])) <= _TOLERANCE
+        whole, good = _examine(model, fine[kept[:-1]], fine[kept[1:]], most)
+        hidden = np.abs(whole - np.add.reduceat(accrued, kept[:-1]))
+        good &= hidden <= _TOLERANCE * np.maximum(whole, 1)
         split = ~good & (np.diff(kept) > 1)
         if not split.any():
             return kept

@@ -21,6 +21,15 @@ class Mesh:
     corners: Array
     ceiling: float
 
+    def fade(self, u: Array) -> Array:
+        """Above the ceiling the drift fades to zero, so the top needs no boundary condition."""
+        return np.clip(2 - u / self.ceiling, 0, 1)
+
+    def locate(self, u: Array) -> tuple[np.ndarray, Array]:
+        """The panel of each reserve, and its position there from 0 to 1."""
+        panel = self.edges[:-1].searchsorted(u, side="right") - 1
+        return panel, (u - self.edges[panel]) / self.widths[panel]
+
     def refined(self, excess: Array) -> "Mesh":
         """Split each panel whose error is above what is allowed: the more, the finer."""
         edges, widths = [], []
@@ -79,15 +88,30 @@ def natural_scale(model: RiskModel, horizon: float) -> float:
     return power_of_two_below(model.diffusion / np.sqrt(rate))
 
 
+def ample_reserve(model: RiskModel, horizon: float) -> float:
+    """A reserve that should outlast many large claims and bad luck, or the highest we can use."""
+    scale = natural_scale(model, horizon)
+    amounts = scale * 2.0 ** np.arange(np.log2(_HIGHEST))
+    outgo = -min(float(model.premium_at(0.0)), 0)
+    with np.errstate(over="ignore"):
+        loss = scale + np.float64(outgo) * horizon + _SIGMAS * model.diffusion * np.sqrt(horizon)
+        if model.law is not None:
+            count = min(model.claim_rate * float(horizon), _HIGHEST)
+            largest = amounts[:-1][count * model.law._sf(amounts[:-1]) > 1e-13].max(initial=scale)
+            loss += 2 * largest * (count + _SIGMAS * np.sqrt(count) + 12)
+        spread = model.volatility * np.sqrt(horizon)
+        return float(min(loss * np.exp(spread * (_SIGMAS + spread / 2)), amounts[-1]))
+
+
 def beyond_reach(model: RiskModel, highest: float, horizon: float) -> tuple[float, bool]:
     """A reserve that no path attains within the horizon, or failing that the highest we can use."""
     scale = natural_scale(model, horizon)
     with np.errstate(over="ignore"):
-        luck = np.exp(_SIGMAS * model.volatility * np.sqrt(horizon))
-    start = highest + scale + _SIGMAS * model.diffusion * np.sqrt(horizon)
+        luck = min(np.exp(_SIGMAS * model.volatility * np.sqrt(horizon)), _HIGHEST)
+    start = highest + scale + min(_SIGMAS * model.diffusion * np.sqrt(horizon), _HIGHEST * scale)
     interest = model.interest_at(np.linspace(0, horizon, 1025)).max()
     interest = max(interest - model.volatility**2 / 2, 0)
-    levels = start * 2.0 ** np.arange(0, np.log2(_HIGHEST), 0.125)
+    levels = start * 2.0 ** np.arange(0, np.log2(max(_HIGHEST * scale / start, 1e6)), 0.125)
     if callable(model.premium):
         premium = call_vectorised("premium", model.premium, levels)
         usable = np.logical_and.accumulate(premium < 1e150)
@@ -101,5 +125,6 @@ def beyond_reach(model: RiskModel, highest: float, horizon: float) -> tuple[floa
     speed = np.maximum(premium + interest * levels, 0)[1:]
     with np.errstate(divide="ignore", over="ignore"):
         too_slow = np.flatnonzero(np.cumsum(np.diff(levels) / speed) > horizon)
-        reach = levels[too_slow[0] + 1] * luck if too_slow.size else np.inf
+        # Twice as high, since the corner where the drift starts to fade travels down the mesh.
+        reach = 2 * levels[too_slow[0] + 1] * luck if too_slow.size else np.inf
     return float(min(reach, levels[-1])), bool(reach <= levels[-1])

@@ -16,6 +16,7 @@ from ruinlab._polynomials import basis, derivative
 from ruinlab.solvers.generator import System
 
 _CACHED_BYTES = 3e8
+_OVERHEAD = 2e4  # what one call costs, in matrix entries
 
 
 @cache
@@ -44,10 +45,10 @@ class Radau:
         self._system, self.stages = system, stages
         self._nodes, self._to_coefficients, self._poles, self._into, self._back = _tableau(stages)
         size = system.forcing.size
-        rows, columns = np.nonzero(system.matrix)
+        rows, columns = system.matrix.nonzero()
         growth = system.growth.tocoo()
         offsets = np.append(columns - rows, growth.col - growth.row)
-        self._above, self._below = int(offsets.max()), int(-offsets.min())
+        self._above, self._below = int(offsets.max(initial=0)), int(-offsets.min(initial=0))
         # LAPACK's band storage of the transpose, whose pivoting then stays in the narrow band.
         self._diagonal = self._above + self._below
         self._band = np.zeros((self._diagonal + self._above + 1, size), order="F")
@@ -56,10 +57,8 @@ class Radau:
         self._factors: dict[tuple[float, float], list[tuple[np.ndarray, np.ndarray]]] = {}
         self.work = 0.0
 
-    def step(
-        self, y: Array, h: float, interest: Callable[[Array], Array], accuracy: float
-    ) -> Array | None:
-        """The Legendre coefficients in time of y's change over a step, or None if it is too long.
+    def step(self, y: Array, h: float, interest: Callable[[Array], Array], tol: float) -> Array:
+        """The Legendre coefficients in time of y's change over a step, or NaN if it is too long.
 
         `interest` gives the rate at fractions of the step.
         """
@@ -75,18 +74,19 @@ class Radau:
         for _ in range(25):
             update = self._solve(h, frozen, slope + (rates - frozen) * (system.growth @ change.T).T)
             difference, change = np.abs(update - change).max(), update
-            if difference < accuracy:
+            if difference < tol:
                 return self._to_coefficients @ change
             if difference > 0.6 * previous:
                 break
             previous = difference
-        return None
+        return np.full((self.stages + 1, y.size), np.nan)
 
     def _solve(self, h: float, rate: float, slopes: Array) -> Array:
-        solutions = self._into @ slopes
+        # A trace of forcing keeps the far tail clear of subnormal numbers, which are very slow.
+        solutions = self._into @ slopes + 1e-100
         for row, (factors, pivots) in zip(solutions, self._factorised(h, rate), strict=True):
             row[:] = lapack.zgbtrs(factors, self._above, self._below, row, pivots, trans=1)[0]
-        self.work += self._band.size * len(self._poles)
+        self.work += (self._band.size + _OVERHEAD) * len(self._poles)
         return (self._back @ solutions).real
 
     def _factorised(self, h: float, rate: float) -> list[tuple[np.ndarray, np.ndarray]]:
