@@ -16,8 +16,8 @@ from ruinlab.solvers.mesh import Mesh, ample_reserve, beyond_reach, first_mesh, 
 from ruinlab.solvers.radau import Radau
 
 _MOST_UNKNOWNS = 2600
-# Matrix entries visited before we settle for the accuracy reached: some six seconds' worth.
-_PATIENCE = 2.5e9
+# Matrix entries visited before we settle for the accuracy reached: some seven seconds' worth.
+_PATIENCE = 2.8e9
 _ROUNDING = 2e-12
 _ROUGH_STAGES, _FINE_STAGES = 8, 10
 
@@ -82,7 +82,7 @@ def _refine(model: RiskModel, u: Array, horizon: Array, target: float) -> tuple[
         other = problem.integrate(times, low, _ROUGH_STAGES) if pilots.size < times.size else rough
         error = problem.error(fine, other, target)[when, mesh.locate(u)[0]] + leak + _ROUNDING
         runs_left = (_PATIENCE - work) / rough.work
-        if error.max() <= target or leak > target or tolerance < target / 1e4 or runs_left < 6:
+        if error.max() <= target or leak > target or tolerance < target / 1e4 or runs_left < 4:
             break
         shortfall = float(np.clip(2 * error.max() / target, 4, 30))
         tolerance /= shortfall
@@ -135,6 +135,7 @@ class _Problem:
         # A Galerkin method's error in one panel barely reaches the others,
         asked = np.isin(np.arange(left.size), mesh.locate(u)[0])
         # unless a corner carries it down against the drift, before claims or noise wear it away.
+        asked = maximum_filter1d(asked, 3) if self.cornered else asked
         soon = model.claim_rate * horizon < -np.log(tolerance)
         if self.cornered and soon.any():
             speed = np.maximum(model.drift(left + mesh.widths / 2), 1e-100 * mesh.widths)
@@ -171,7 +172,8 @@ class _Problem:
         difference[..., :low] -= rough.coefficients
         # Two resolutions cross by chance at single points, so whole panels and neighbours speak.
         gaps = np.abs(difference @ basis(gauss(high)[0], high).T).max(axis=-1)
-        worst = (gaps * self.allowed.min() / self.allowed).max(axis=1, keepdims=True)
+        gaps *= self.allowed.min() / self.allowed
+        worst = gaps.max(axis=1, keepdims=True)
         local = np.maximum(maximum_filter1d(gaps, 3), worst / (10 if self.cornered else 100))
         # The sharper a feature, the less the fine run gains on it. One that neither run can follow
         # is smeared by both alike, and far along the mesh.

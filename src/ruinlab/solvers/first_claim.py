@@ -125,7 +125,9 @@ def _flow(model: RiskModel, mesh: Mesh, u: Array, horizon: Array, breaks: Array)
                 break
         miss = gauss_misfit(gain[:, 1:-1], gain[:, 0], gain[:, -1]) / 1e3
         miss += np.abs(path - before)[:, -1]
-        good = (miss <= 1e-13 * path[:, -1]) | (step[:, 0] <= 4 * least[i])
-        x[i[good]], t[i[good]] = path[good, -1], (t[i] + step[:, 0])[good]
+        # At a jump the iteration need not settle, so the least of steps is Euler's.
+        forced = step[:, 0] <= 4 * least[i]
+        good, end = forced | (miss <= 1e-13 * path[:, -1]), np.where(forced, x[i] + gain[:, 0], path[:, -1])
+        x[i[good]], t[i[good]] = end[good], (t[i] + step[:, 0])[good]
         h[i] = np.where(good, np.maximum(h[i], 1.5 * step[:, 0]), step[:, 0] / 2)
     return np.minimum(x, mesh.edges[-1])
