@@ -1,7 +1,7 @@
 """Ruin within a horizon by methods that share nothing with the package."""
 
 import numpy as np
-from scipy import fft, integrate, interpolate, special, stats
+from scipy import fft, integrate, interpolate, linalg, optimize, special, stats
 
 
 def invert(transform, horizon, terms=60):
@@ -159,3 +159,32 @@ def on_a_lattice(premium, rate, losses, u, horizon, step):
     for _ in range(steps):
         survival = fft.irfft(fft.rfft(survival[1:], length) * transform, length)[: survival.size - 1]
     return 1 - survival[cells]
+
+
+def few_losses(premium, rate, losses, u, horizon):
+    """Equally likely losses. Follow each total of claims from one sum of losses to the next."""
+    totals, newest = {0.0}, {0.0}
+    while newest := {round(x + y, 12) for x in newest for y in losses if x + y <= u + premium * horizon}:
+        totals |= newest
+    totals = np.array(sorted(totals))
+    paid = sum(np.abs(totals - totals[:, None] - y) < 1e-10 for y in losses) / len(losses)
+    # A total can be paid once the income has reached it.
+    calendar = np.append(((totals - u) / premium).clip(0), horizon)
+    chance = np.eye(totals.size)[0]
+    for payable, length in enumerate(np.diff(calendar), start=1):
+        generator = rate * (paid - np.eye(totals.size))[:payable, :payable]
+        chance[:payable] = chance[:payable] @ linalg.expm(length * generator)
+    return 1 - chance.sum()
+
+
+def one_claim_at_most(model, accrued, u, horizon, jumps):
+    """A constant premium, where a second claim is certain ruin. `accrued` integrates the interest."""
+
+    def reserve(t):
+        annuity = integrate.quad(lambda s: np.exp(-accrued(s)), 0, t, points=jumps)[0]
+        return np.exp(accrued(t)) * (u + model.premium * annuity)
+
+    ends = [y for y in model.law.support if u < y < reserve(horizon)]
+    times = [optimize.brentq(lambda t, y=y: reserve(t) - y, 0, horizon, xtol=1e-15) for y in ends]
+    paid = integrate.quad(lambda t: 1 - model.law.sf(reserve(t)), 0, horizon, points=jumps + times)
+    return 1 - np.exp(-model.claim_rate * horizon) * (1 + model.claim_rate * paid[0])

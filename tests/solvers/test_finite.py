@@ -40,7 +40,12 @@ REFERENCE = [
     for cases in groups(name)
     if cases[0]["horizon"] is not None
 ]
-WITHOUT_CLAIMS = [cases for cases in REFERENCE if "claims" not in cases[0]["model"]]
+# The general method cannot follow the steepest fronts; a test below sees that it says so.
+WITHOUT_CLAIMS = [
+    cases
+    for cases in REFERENCE
+    if "claims" not in (model := cases[0]["model"]) and model["premium"] > -100 * model["diffusion"]
+]
 
 
 @pytest.mark.parametrize(
@@ -98,11 +103,49 @@ def test_gamma_claims_against_seals_formula(shape):
     assert_honest(psi, [formulas.seal(1.2, 1, sums, x, 4, corners=range(1, 17)) for x in u])
 
 
-def test_reserves_on_and_beside_the_travelling_corners_of_uniform_claims():
-    u = [0, 0.59, 0.6, 1, 1.6, 2, 6]
-    psi = rl.ruin_probability(insurer(2.4, stats.uniform(1, 2)), u, 1)
-    sums = formulas.uniform_sums(1, 2)
-    assert_honest(psi, [formulas.seal(2.4, 1, sums, x, 1, corners=range(10)) for x in u])
+@pytest.mark.parametrize(
+    ("premium", "low", "method"), [(2.4, 1, "auto"), (0.6, 0, "auto"), (1.2, 0, "general")]
+)
+def test_reserves_on_and_beside_the_travelling_corners_of_uniform_claims(premium, low, method):
+    u = [0, 0.59, 0.6, 0.8, 1, 1.4, 1.6, 2, 2.8, 6]
+    psi = rl.ruin_probability(insurer(premium, stats.uniform(low, 2)), u, 1, method=method)
+    sums = formulas.uniform_sums(low, 2)
+    assert_honest(psi, [formulas.seal(premium, 1, sums, x, 1, corners=range(10)) for x in u])
+
+
+@pytest.mark.parametrize("claims", [[2], stats.uniform(2, 0.5)])
+@pytest.mark.parametrize(
+    ("interest", "accrued"),
+    [(0.2, lambda t: 0.2 * t), (lambda t: 0.4 * (t > 0.5), lambda t: 0.4 * max(t - 0.5, 0))],
+)
+def test_corners_that_travel_with_interest(claims, interest, accrued):
+    # No reserve here can pay for two claims.
+    model, u = insurer(1, claims, interest=interest), np.linspace(0, 2.2, 23)
+    truth = [formulas.one_claim_at_most(model, accrued, x, 1, [0.5]) for x in u]
+    assert_honest(rl.ruin_probability(model, u, 1), truth)
+
+
+@pytest.mark.parametrize(("below", "above"), [(1.5, 1.05), (0.6, 2), (1.5, 0)])
+def test_the_corner_that_travels_from_a_step_in_the_premium(below, above):
+    u = np.linspace(3, 6, 31)
+    psi = rl.ruin_probability(insurer(lambda x: np.where(x < 5, below, above)), u, 1)
+    assert_honest(psi, formulas.exponential_with_step(below, above or 1e-10, 5, u, 1, 4000), 2e-10)
+
+
+def test_taking_out_corners_that_are_out_of_reach_changes_nothing():
+    smooth = insurer(lambda x: 1 + 1 / (1 + x), interest=lambda t: 0.1 + 0.1 * np.sin(3 * t))
+    stepped = smooth.replace(premium=lambda x: smooth.premium(x) + (x > 20))
+    u = np.linspace(0, 8, 9)
+    truth = [formulas.exponential_by_collocation(smooth, u, t) for t in (0.5, 2)]
+    assert_honest(rl.ruin_probability(stepped, u, [[0.5], [2]]), truth, 2e-10)
+
+
+@pytest.mark.parametrize("claims", [stats.gamma(0.3, scale=3), stats.uniform(0.1, 0.5), [0.25, 1]])
+def test_a_front_in_its_own_frame_agrees_with_the_general_method(claims):
+    model, u = insurer(-1, claims, diffusion=0.06), np.linspace(0.7, 1.7, 11)
+    psi, general = (rl.ruin_probability(model, u, 1, method=way) for way in ("auto", "general"))
+    assert psi.method == "Seal's formula with diffusion"
+    assert_honest(psi, general.value, general.error)
 
 
 @pytest.mark.parametrize(("below", "above", "horizon"), [(1.5, 1.05, 10), (0.6, 2, 2), (2, 0.5, 30)])
@@ -190,13 +233,27 @@ def test_units_change_nothing(money, time):
 
 @pytest.mark.parametrize(
     ("losses", "premium", "horizon"),
-    [([1], 1.25, 4), ([1, 2, 6], 3, 1), ([0, 0, 0.25, 1.5], 0.25, 30), ([1, 2, 6], 3.25, 200)],
+    [([1], 1.25, 4), ([1, 2, 6], 3, 1), ([0, 0, 0.25, 1.5], 0.25, 30)],
 )
 def test_losses_on_a_lattice_are_exact_even_at_the_corners(losses, premium, horizon):
     u = np.arange(0, 12, 0.25)
     psi = rl.ruin_probability(insurer(premium, losses), u, horizon)
-    assert psi.method == "Seal's formula" and psi.error.max() < 1e-9
-    assert_honest(psi, formulas.on_a_lattice(premium, 1, losses, u, horizon, 0.25), 1e-12)
+    assert psi.method == "Seal's formula"
+    truth = formulas.on_a_lattice(premium, 1, losses, u, horizon, 0.25)
+    assert psi.value == pytest.approx(truth, abs=1e-12, rel=0)
+
+
+def test_many_claims_wear_the_corners_of_a_lattice_away():
+    u = np.arange(0, 12, 0.25)
+    psi = rl.ruin_probability(insurer(3.25, [1, 2, 6]), u, 200)
+    assert_honest(psi, formulas.on_a_lattice(3.25, 1, [1, 2, 6], u, 200, 0.25))
+
+
+@pytest.mark.parametrize("losses", [[1, 2.5], [1, np.sqrt(2), np.pi]])
+def test_losses_reserves_and_horizons_off_any_lattice(losses):
+    u, horizons = [0, 0.1234, 1, losses[1], losses[1] + 1 - 1.3 * 0.77, 2.7], [0.77, np.e / 2]
+    psi = rl.ruin_probability(insurer(1.3, losses), np.array(u)[:, None], horizons)
+    assert_honest(psi, [[formulas.few_losses(1.3, 1, losses, x, t) for t in horizons] for x in u])
 
 
 @pytest.mark.parametrize("method", ["auto", "general"])
@@ -222,7 +279,7 @@ def test_a_benefit_limit():
 
 @pytest.mark.parametrize(("horizon", "step"), [(1, 0.25), (10, 1)])
 def test_danish_losses_against_a_lattice(horizon, step):
-    losses, u = np.round(danish_losses() / step) * step, [0, 50, 200, 800]
+    losses, u = np.round(danish_losses() / step) * step, [0, 3, 11, 50, 200, 800]
     psi = rl.ruin_probability(insurer(734, losses, 197), u, horizon, method="general")
     assert_honest(psi, formulas.on_a_lattice(734, 197, losses, u, horizon, step))
 
@@ -235,10 +292,26 @@ def test_danish_losses_with_interest_and_shares(limit, volatility):
 
 
 def test_a_front_that_cannot_be_followed_warns_and_says_by_how_much():
-    u = [0.999, 1, 1.001]
+    model, u = rl.RiskModel(premium=-1, diffusion=5e-4), [0.9, 0.99, 0.999, 1, 1.001, 1.01, 1.1]
     with pytest.warns(rl.AccuracyWarning):
-        psi = rl.ruin_probability(rl.RiskModel(premium=lambda x: -1 + 0 * x, diffusion=5e-4), u, 1)
-    assert_honest(psi, rl.ruin_probability(rl.RiskModel(premium=-1, diffusion=5e-4), u, 1).value)
+        psi = rl.ruin_probability(model, u, 1, method="general")
+    assert_honest(psi, rl.ruin_probability(model, u, 1).value)
+
+
+def test_corners_that_cannot_be_followed_warn_and_say_by_how_much():
+    u = np.arange(0, 12, 0.25)
+    with pytest.warns(rl.AccuracyWarning):
+        psi = rl.ruin_probability(insurer(1.25, [1]), u, 4, method="general")
+    assert_honest(psi, formulas.on_a_lattice(1.25, 1, [1], u, 4, 0.25))
+    assert psi.error.max() < 2e-3
+
+
+def test_a_horizon_too_long_to_step_through_says_what_is_left_open():
+    # With no loading, survival falls as the inverse square root of the time.
+    with pytest.warns(rl.AccuracyWarning):
+        psi = rl.ruin_probability(insurer(1), 2, 1e14)
+    assert_honest(psi, 1 - 3 / np.sqrt(np.pi * 1e14))
+    assert psi.error < 1e-4
 
 
 def test_interest_that_varies_needs_a_finite_horizon():

@@ -27,6 +27,7 @@ class _Run:
     """One integration. By horizon, panel and mode, it has psi less the first claim's corners."""
 
     coefficients: Array
+    at_rest: Array  # W, by panel and mode
     spared: Array  # by horizon, the chance of survival from zero: the weight of W in psi
     leak: float  # psi at the ceiling
     misfit: Array  # by panel
@@ -143,6 +144,7 @@ class _Problem:
             asked |= (right > u[soon].min()) & (travel <= horizon[soon].max())
         remote = np.clip(left / (2 * u.max() + natural_scale(model, horizon.max())), 1, 100)
         self.allowed = tolerance * np.where(asked, 1.0, 100 * remote)
+        self._near = asked | (remote == 1)
         self._wear = model.claim_rate + model.half_variance(left) * (10 / mesh.widths) ** 2
 
     def integrate(self, times: Array, modes: int, stages: int) -> _Run:
@@ -163,17 +165,20 @@ class _Problem:
         spared = 1 - psi[:, 0] @ end_values(modes)[0]
         leak = np.abs(psi[:, self.mesh.edges[1:] >= self.mesh.ceiling, 0]).max()
         smooth = sum(moving, psi) - spared[:, None, None] * at_rest
-        return _Run(smooth, spared, leak, np.max(misfits, axis=0), sum(s.work for s in steppers))
+        work = sum(stepper.work for stepper in steppers)
+        return _Run(smooth, at_rest, spared, leak, np.max(misfits, axis=0), work)
 
     def error(self, fine: _Run, rough: _Run, target: float) -> Array:
         """The fine run's error, by horizon and panel."""
-        law, difference = self._model.law, fine.coefficients.copy()
+        # The weight of W is put back as it was taken out, so a change in it is no error.
+        difference = fine.coefficients + (fine.spared - rough.spared)[:, None, None] * fine.at_rest
+        law = self._model.law
         low, high = rough.coefficients.shape[-1], difference.shape[-1]
         difference[..., :low] -= rough.coefficients
         # Two resolutions cross by chance at single points, so whole panels and neighbours speak.
-        gaps = np.abs(difference @ basis(gauss(high)[0], high).T).max(axis=-1)
+        gaps = np.abs(difference @ basis(np.append(0, gauss(high)[0]), high).T).max(axis=-1)
         gaps *= self.allowed.min() / self.allowed
-        worst = gaps.max(axis=1, keepdims=True)
+        worst = gaps[:, self._near].max(axis=1, keepdims=True)
         local = np.maximum(maximum_filter1d(gaps, 3), worst / (10 if self.cornered else 100))
         # The sharper a feature, the less the fine run gains on it. One that neither run can follow
         # is smeared by both alike, and far along the mesh.
@@ -208,7 +213,7 @@ class _Problem:
             # Errors made early are smoothed away, and a step's end is far better than its inside.
             earliness = min(times[done] / end, 1e50)
             lasting = self.cornered * np.exp(-self._wear * np.clip(times[done] - end, 0, 1e100))
-            weight = 2 if times[done] < end else np.maximum(earliness**-2 / 30, 2 * lasting)
+            weight = 2 if times[done] < end else np.maximum(earliness**-2 / 30, 4 * lasting)
             wobble = np.abs(change[:, _ROUGH_STAGES:].sum(axis=0)).reshape(-1, panels, modes)
             excess = (wobble.max(axis=(0, 2)) * weight / allowed).max()
             if np.isnan(excess) and step < 1e-12 * longest:
