@@ -177,14 +177,14 @@ def few_losses(premium, rate, losses, u, horizon):
     return 1 - chance.sum()
 
 
-def one_claim_at_most(model, accrued, u, horizon, jumps):
+def one_claim_at_most(model, accrued, u, horizon):
     """A constant premium, where a second claim is certain ruin. `accrued` integrates the interest."""
 
     def reserve(t):
-        annuity = integrate.quad(lambda s: np.exp(-accrued(s)), 0, t, points=jumps)[0]
+        annuity = integrate.quad(lambda s: np.exp(-accrued(s)), 0, t)[0]
         return np.exp(accrued(t)) * (u + model.premium * annuity)
 
     ends = [y for y in model.law.support if u < y < reserve(horizon)]
     times = [optimize.brentq(lambda t, y=y: reserve(t) - y, 0, horizon, xtol=1e-15) for y in ends]
-    paid = integrate.quad(lambda t: 1 - model.law.sf(reserve(t)), 0, horizon, points=jumps + times)
+    paid = integrate.quad(lambda t: 1 - model.law.sf(reserve(t)), 0, horizon, points=times)
     return 1 - np.exp(-model.claim_rate * horizon) * (1 + model.claim_rate * paid[0])

@@ -214,7 +214,8 @@ def _within(model: RiskModel, u: Array, horizon: Array, general: bool) -> _Solut
                 result = closed_forms.brownian_within(model, u, horizon)
             if result:
                 return *result, "closed form for Brownian motion"
-        return *ruin_by_first_passage(model, u, horizon), "first-passage integral equation"
+        if result := ruin_by_first_passage(model, u, horizon):
+            return *result, "first-passage integral equation"
     target = float(_promised_error(model, u[:1], 1.0)[0])
     value, error, names = np.zeros(u.size), np.full(u.size, np.inf), []
     longest = longest_horizon(model)

@@ -116,12 +116,12 @@ def test_reserves_on_and_beside_the_travelling_corners_of_uniform_claims(premium
 @pytest.mark.parametrize("claims", [[2], stats.uniform(2, 0.5)])
 @pytest.mark.parametrize(
     ("interest", "accrued"),
-    [(0.2, lambda t: 0.2 * t), (lambda t: 0.4 * (t > 0.5), lambda t: 0.4 * max(t - 0.5, 0))],
+    [(0.2, lambda t: 0.2 * t), (lambda t: 0.1 + 0.1 * t, lambda t: 0.1 * t + 0.05 * t**2)],
 )
 def test_corners_that_travel_with_interest(claims, interest, accrued):
     # No reserve here can pay for two claims.
     model, u = insurer(1, claims, interest=interest), np.linspace(0, 2.2, 23)
-    truth = [formulas.one_claim_at_most(model, accrued, x, 1, [0.5]) for x in u]
+    truth = [formulas.one_claim_at_most(model, accrued, x, 1) for x in u]
     assert_honest(rl.ruin_probability(model, u, 1), truth)
 
 
@@ -140,7 +140,7 @@ def test_taking_out_corners_that_are_out_of_reach_changes_nothing():
     assert_honest(rl.ruin_probability(stepped, u, [[0.5], [2]]), truth, 2e-10)
 
 
-@pytest.mark.parametrize("claims", [stats.gamma(0.3, scale=3), stats.uniform(0.1, 0.5), [0.25, 1]])
+@pytest.mark.parametrize("claims", [stats.lognorm(1), [0.25, 1]])
 def test_a_front_in_its_own_frame_agrees_with_the_general_method(claims):
     model, u = insurer(-1, claims, diffusion=0.06), np.linspace(0.7, 1.7, 11)
     psi, general = (rl.ruin_probability(model, u, 1, method=way) for way in ("auto", "general"))

@@ -80,3 +80,13 @@ def test_time_is_cut_short_only_once_discounting_has_left_nothing():
     assert settling_time(model, 100) == 100
     assert 370 < settling_time(model, 1e6) < 1000
     assert settling_time(model.replace(interest=RATES["cut"][0]), 1e6) == 1e6
+
+
+def test_interest_that_jumps_very_often_goes_to_the_general_method():
+    rates = np.random.default_rng(0).uniform(0, 0.5, 501)
+    model = rl.RiskModel(premium=0, diffusion=1, interest=lambda t: rates[(100 * t).clip(0, 500).astype(int)])
+    discounts = np.exp(-np.cumsum(np.append(0, rates[:500])) / 50)
+    clock = -np.diff(discounts) @ (0.5 / rates[:500])
+    psi = rl.ruin_probability(model, 1.5, 5)
+    assert psi.method.startswith("Galerkin")
+    assert abs(psi.value - special.erfc(1.5 / np.sqrt(2 * clock))) <= psi.error

@@ -27,17 +27,20 @@ class Periods(NamedTuple):
 
 def settling_time(model: RiskModel, horizon: float) -> float:
     """Return the time, `horizon` at most, after which discounting leaves only rounding error."""
-    to_come = np.sqrt(horizon) + abs(float(model.premium_at(0.0))) * horizon / model.diffusion
+    steepness = abs(float(model.premium_at(0.0))) / model.diffusion
+    log_to_come = np.log(horizon) + np.log(horizon**-0.5 + steepness)
     accrued, log_spread = 0.0, -np.inf
-    for start in horizon * 4.0 ** np.arange(-30, 0):
+    for start in np.ldexp(horizon, 2 * np.arange(-30 - int(max(np.log2(horizon), 0) / 2), 0)):
         t = np.linspace(start, 4 * start, 65)
         rate = model.interest_at(t)
         total = accrued + np.cumsum(np.minimum(rate[:-1], rate[1:]) * np.diff(t))
         # The discounted noise so far is at least sqrt(t) exp(-total), at any earlier t.
         log_spread = max(log_spread, (np.log(t[1:]) / 2 - total).max())
-        settled = total > 40 + np.log(to_come) - log_spread
+        settled = total > 40 + log_to_come - log_spread
         if settled.any():
-            return float(t[1:][settled.argmax()])
+            # A shorter horizon leaves less to come, so it may settle sooner still.
+            found = float(t[1:][settled.argmax()])
+            return settling_time(model, found) if found < horizon / 2 else found
         accrued = total[-1]
     return horizon
 

@@ -34,10 +34,13 @@ class _Run:
     work: float
 
 
-def ruin_within(model: RiskModel, u: Array, horizon: Array, target: float) -> tuple[Array, Array]:
-    """Return the ruin probability and its error, which we try to bring below `target`."""
+def ruin_within(model: RiskModel, u: Array, horizon: Array, target: float, effort: float = 1) -> tuple[Array, Array]:
+    """Return the ruin probability and its error, which we try to bring below `target`.
+
+    `effort` is the share of the usual work that may be spent on that.
+    """
     ample = ample_reserve(model, horizon.max())
-    value, error = _refine(model, np.minimum(u, ample), horizon, target)
+    value, error = _refine(model, np.minimum(u, ample), horizon, target, effort * _PATIENCE)
     # More reserve is never worse.
     return np.where(u > ample, 0, value), error + np.abs(value) * (u > ample)
 
@@ -51,7 +54,7 @@ def longest_horizon(model: RiskModel) -> float:
     return 1e12 / rate if rate else np.inf
 
 
-def _refine(model: RiskModel, u: Array, horizon: Array, target: float) -> tuple[Array, Array]:
+def _refine(model: RiskModel, u: Array, horizon: Array, target: float, patience: float) -> tuple[Array, Array]:
     times, when = np.unique(horizon, return_inverse=True)
     breaks = smooth_periods(model, times[-1], most=np.inf).breaks[1:-1]
     highest, scale = float(u.max()), natural_scale(model, times[-1])
@@ -69,12 +72,12 @@ def _refine(model: RiskModel, u: Array, horizon: Array, target: float) -> tuple[
         rough = problem.integrate(pilots, low, _ROUGH_STAGES)
         work += rough.work
         leak = 0.0 if unreachable and mesh.ceiling == reach else rough.leak
-        if leak > target / 100 and mesh.ceiling < reach and work < _PATIENCE / 2:
+        if leak > target / 100 and mesh.ceiling < reach and work < patience / 2:
             ceiling = min(reach, mesh.ceiling * max(1e3, mesh.ceiling / (highest + scale)))
             mesh = first_mesh(model, highest, times[0], ceiling)
             continue
         excess = rough.misfit / problem.allowed
-        finer = _affordable(mesh, excess, high, (_PATIENCE - work) / rough.work)
+        finer = _affordable(mesh, excess, high, (patience - work) / rough.work)
         if finer is not mesh and excess.max() > 3:
             mesh = finer
             continue
@@ -82,7 +85,7 @@ def _refine(model: RiskModel, u: Array, horizon: Array, target: float) -> tuple[
         work += fine.work * pilots.size / times.size
         other = problem.integrate(times, low, _ROUGH_STAGES) if pilots.size < times.size else rough
         error = problem.error(fine, other, target)[when, mesh.locate(u)[0]] + leak + _ROUNDING
-        runs_left = (_PATIENCE - work) / rough.work
+        runs_left = (patience - work) / rough.work
         if error.max() <= target or leak > target or tolerance < target / 1e4 or runs_left < 4:
             break
         shortfall = float(np.clip(2 * error.max() / target, 4, 30))
@@ -143,7 +146,9 @@ class _Problem:
             travel = np.cumsum(np.append(0, (mesh.widths / speed)[:-1]) * (left > u[soon].max()))
             asked |= (right > u[soon].min()) & (travel <= horizon[soon].max())
         remote = np.clip(left / (2 * u.max() + natural_scale(model, horizon.max())), 1, 100)
-        self.allowed = tolerance * np.where(asked, 1.0, 100 * remote)
+        # Without diffusion, claims seldom land on a sliver beside zero.
+        sliver = 1 if model.diffusion else np.clip(u.min() / right, 1, 1e6)
+        self.allowed = tolerance * np.where(asked, 1.0, 100 * remote * sliver)
         self._near = asked | (remote == 1)
         self._wear = model.claim_rate + model.half_variance(left) * (10 / mesh.widths) ** 2
 

@@ -34,30 +34,37 @@ from ruinlab.solvers.discounting import Periods, settling_time, smooth_periods
 
 Index = NDArray[np.intp]
 
-_COARSE, _FINE = (16, 1e-10), (22, 1e-12)  # nodes to a panel, and the tolerance of the weight
+# Nodes to a panel, and the tolerance of the weight. The last is for when the first two differ.
+_RESOLUTIONS = (16, 1e-10), (22, 1e-12), (30, 1e-12)
+_AGREEMENT = 1e-9
+_MOST_PERIODS = 400  # the work grows as their square, and this many take some five seconds
 _PAIRS_AT_ONCE = 2000
 _FAR = 39.0  # the normal density underflows here
 
 
-def ruin_by_first_passage(model: RiskModel, u: Array, horizon: Array) -> tuple[Array, Array]:
-    """Return the ruin probability and its absolute error for each pair of `u` and `horizon`.
+def ruin_by_first_passage(model: RiskModel, u: Array, horizon: Array) -> tuple[Array, Array] | None:
+    """Return the ruin probability and its absolute error, or None if the interest jumps too often.
 
     The model has diffusion, a constant premium, and neither claims nor volatility. Reserves and
     horizons are positive and finite.
     """
     last = settling_time(model, float(horizon.max()))
     periods, horizon = smooth_periods(model, last), np.minimum(horizon, last)
+    if periods.edges.size > _MOST_PERIODS:
+        return None
     ends = horizon if callable(model.interest) else np.full(u.size, last)
-    results = np.empty((2, 2, u.size))
+    value, error = np.full((2, u.size), np.inf)
     for end in np.unique(ends):
         pairs = np.flatnonzero(ends == end)
         pairs = pairs[np.argsort(horizon[pairs], kind="stable")]
-        for result, resolution in zip(results, (_COARSE, _FINE), strict=True):
+        for resolution in _RESOLUTIONS:
             weight = _Weight(model, periods.until(end), *resolution)
             for some in np.array_split(pairs, pairs.size // _PAIRS_AT_ONCE + 1):
-                result[:, some] = _ruin(weight, u[some] / model.diffusion, horizon[some])
-    (coarse, _), (value, error) = results
-    return np.clip(value, 0, 1), error + np.abs(value - coarse)
+                finer, doubt = _ruin(weight, u[some] / model.diffusion, horizon[some])
+                value[some], error[some] = finer, doubt + np.abs(finer - value[some])
+            if error[pairs].max() <= _AGREEMENT:
+                break
+    return np.clip(value, 0, 1), error
 
 
 class _Cells(NamedTuple):

@@ -15,6 +15,7 @@ from scipy import special
 
 from ruinlab._arguments import Array
 from ruinlab._polynomials import EPS, gauss, ranges
+from ruinlab.claims import ClaimLaw
 from ruinlab.model import RiskModel
 from ruinlab.solvers.breaks import shifted_by_claims
 from ruinlab.solvers.finite import ruin_within
@@ -42,7 +43,8 @@ def ruin_at_front(model: RiskModel, u: Array, horizon: Array, target: float) -> 
 def _ruin(
     model: RiskModel, u: Array, horizon: Array, target: float, order: int
 ) -> tuple[Array, Array]:
-    premium, noise = float(model.premium_at(0.0)), model.diffusion
+    premium, noise, law = float(model.premium_at(0.0)), model.diffusion, model.law
+    assert law is not None
     moment = 2 * (noise / premium) ** 2
     # In units of this moment: where m is sampled, and the few times at which p is.
     root, weights = gauss(4 * order)
@@ -50,9 +52,13 @@ def _ruin(
     t = np.append(moment * brief, horizon[:, None] - moment * np.append(0, lags))
     mean, spread = np.append(0 * brief, u.repeat(order + 1)) + premium * t, noise * np.sqrt(t)
 
-    row, x, dx = _rule(model, mean - _SIGMAS * spread, mean + _SIGMAS * spread, 2 * order)
+    row, x, dx = _rule(law, mean - _SIGMAS * spread, mean + _SIGMAS * spread, 2 * order)
     z, start = (x - mean[row]) / spread[row], -mean / spread
-    tail, doubt = ruin_within(model.replace(premium=0, diffusion=0), x, t[row], target)
+    # G may be singular at zero, where it is known. The last sliver is too thin to resolve.
+    least = 1e-8 * noise * np.sqrt(horizon.min())
+    still = model.replace(premium=0, diffusion=0)
+    tail, doubt = ruin_within(still, np.maximum(x, least), t[row], target, effort=0.3)
+    doubt += (x < least) * np.abs(np.expm1(-model.claim_rate * law.sf(0) * t[row]) + tail)
     normal = _normal(z) * dx / spread[row]
     below = special.ndtr(start) + np.bincount(row, tail * normal, t.size)
     density = (_normal(start) - np.bincount(row, tail * normal * z, t.size)) / spread
@@ -67,11 +73,10 @@ def _ruin(
     return below[:, 0] + density[:, 1:] @ shares, doubts.max(axis=1)
 
 
-def _rule(model: RiskModel, low: Array, high: Array, count: int) -> tuple[np.ndarray, Array, Array]:
+def _rule(law: ClaimLaw, low: Array, high: Array, count: int) -> tuple[np.ndarray, Array, Array]:
     """Gauss rules on the positive part of each range, cut wherever G may be singular."""
-    assert model.law is not None
-    kinks = shifted_by_claims(np.zeros(1), model.law.kinks, rounds=6, most=200)
-    graded = (high - low).max() * 0.2 ** np.arange(1, 20)
+    kinks = shifted_by_claims(np.zeros(1), law.kinks, rounds=6, most=200)
+    graded = (high - low).max() * 0.2 ** np.arange(1, 16)
     cuts = np.r_[-np.inf, np.union1d(kinks, graded), np.inf]
     low = np.maximum(low, 0)
     ends = np.linspace(low, np.maximum(high, low), 4, axis=1)
