@@ -231,6 +231,10 @@ def _within(model: RiskModel, u: Array, horizon: Array, general: bool) -> _Solut
             better = ~(doubt >= error[open_])
             value[open_[better]], error[open_[better]] = found[better], doubt[better]
             names += [name] * int(better.any())
+    if model.law is not None:
+        # An error in the claims' tail acts as one in their rate. A loading soon limits its effect.
+        claims = model.claim_rate * np.minimum(horizon, 1e4 / model.claim_rate)
+        error += model.law._tolerance * np.sqrt(claims * np.abs(value * (1 - value)))
     if (beyond := horizon > longest).any():
         # The answer lies between those for the longest horizon and for an infinite one.
         ever, doubt, name = _for_ever(model, u[beyond], general)

@@ -1,5 +1,7 @@
 """Ruin within a horizon, against tables and independent methods."""
 
+import warnings
+
 import finite_formulas as formulas
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from reference_cases import danish_losses, groups, model_from
 from scipy import stats
 
 import ruinlab as rl
+from ruinlab.solvers.mesh import first_mesh
 
 EXPONENTIAL = stats.expon()
 LOGNORMAL = stats.lognorm(1.8, scale=np.exp(-1.62))
@@ -322,3 +325,18 @@ def test_interest_that_varies_needs_a_finite_horizon():
 def test_interest_that_is_noise_is_refused():
     with pytest.raises(ValueError, match="interest jumps or turns too often"):
         rl.ruin_probability(insurer(interest=lambda t: 1 + np.sin(1e9 * t)), 1, 1)
+
+
+def test_a_slight_corner_in_the_premium_is_found():
+    model = insurer(lambda x: 1.1 - 0.002 * np.maximum(1 - x / 0.37, 0), stats.gamma(9, scale=0.1))
+    assert first_mesh(model, 1, 1, 8).corners == pytest.approx([0, 0.37], rel=1e-4)
+
+
+def test_a_tail_that_is_known_only_roughly_shows_in_the_error():
+    # Rounding blurs where this law begins, and its density is infinite there.
+    claims, exact = stats.rdist(0.75, loc=1), stats.beta(0.375, 0.375, scale=2)
+    with pytest.warns(rl.AccuracyWarning):
+        psi = rl.ruin_probability(insurer(1.2, claims), [0, 0.5], 0.5)
+    with warnings.catch_warnings(action="ignore"):
+        truth = rl.ruin_probability(insurer(1.2, exact), [0, 0.5], 0.5)
+    assert_honest(psi, truth.value)

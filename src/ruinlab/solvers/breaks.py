@@ -10,10 +10,11 @@ from ruinlab._polynomials import lobatto, narrowest_of_clusters
 _MOST_AT_ONCE = 512
 
 
-def function_breaks(function: Callable[[Array], Array], edges: Array) -> Array:
+def function_breaks(function: Callable[[Array], Array], edges: Array, narrow: float = 1e-7) -> Array:
     """Find the jumps and corners of a function by bisecting the panels between `edges`.
 
     A feature that lies wholly between two of a panel's first seventeen samples is not seen.
+    Nor is a corner so slight that bisection stops short of the relative width `narrow`.
     """
     nodes, to_chebyshev = lobatto(17)
     left, right = edges[:-1], edges[1:]
@@ -30,7 +31,7 @@ def function_breaks(function: Callable[[Array], Array], edges: Array) -> Array:
         halves = np.stack([left, middle, right], axis=1)[split]
         left, right, size = halves[:, :2].ravel(), halves[:, 1:].ravel(), size[split].repeat(2)
     edges = np.unique(np.concatenate(found))
-    return narrowest_of_clusters(edges, np.diff(edges) < 1e-7 * edges[:-1])
+    return narrowest_of_clusters(edges, np.diff(edges) < narrow * edges[:-1])
 
 
 def shifted_by_claims(points: Array, kinks: Array, rounds: int, most: int) -> Array:

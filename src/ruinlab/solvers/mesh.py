@@ -54,7 +54,7 @@ def first_mesh(model: RiskModel, highest: float, shortest: float, ceiling: float
     if callable(model.premium):
         octaves = np.arange(-30, np.log2(2 * ceiling / scale), 0.125)
         grid = np.r_[0, scale * 2.0**octaves, 2 * ceiling]
-        corners = np.append(0, function_breaks(model.premium_at, grid)[:48])
+        corners = np.append(0, function_breaks(model.premium_at, grid, narrow=1e-4)[:48])
     if model.law is not None:
         kinks = model.law.kinks
         if kinks.size > 24:

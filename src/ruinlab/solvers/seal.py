@@ -40,7 +40,7 @@ def ruin_by_seal(model: RiskModel, u: Array, horizon: Array, target: float) -> t
         open_ = size * (1 + np.unique(horizon).size) < _FIRST_WORK * step
     while open_.any():
         work = size[open_].max() * (1 + np.unique(horizon[open_]).size)
-        finest = min(1.01 * work / _MOST_WORK, step / 2)
+        finest = float(np.clip(work / _MOST_WORK, step / 64, step))
         step, aligned = _aligned_step(law, top[open_].max(), step, finest)
         value[open_], error[open_] = _two_lattices(model, u[open_], horizon[open_], step, aligned)
         # The error falls no faster than the square of the step.
@@ -60,29 +60,34 @@ def _aligned_step(law: ClaimLaw, top: float, step: float, finest: float) -> tupl
     jumps = law._sf(knots * (1 - 1e-14)) - law._sf(knots) if law.has_atoms else 0 * knots
     order = np.argsort(-jumps, kind="stable")
     points = knots[order][(jumps[order] > 1e-10) | np.isin(knots[order], law.kinks)]
-    unit = max(points[0] / 2, finest) if points.size else step
-    while (off := points[np.abs((points / (2 * unit) + 0.5) % 1 - 0.5) > 1e-8]).size:
-        parts = Fraction(off[0] / (2 * unit)).limit_denominator(int(unit / finest) or 1)
-        if parts.denominator == 1 or abs(parts - off[0] / (2 * unit)) > 1e-9:
+    # Failing a unit that divides them all, the heaviest will do.
+    unit = heaviest = points[0] if points.size and points[0] >= 2 * finest else 2 * step
+    while (off := points[np.abs((points / unit + 0.5) % 1 - 0.5) > 1e-8]).size:
+        parts = Fraction(off[0] / unit).limit_denominator(int(unit / finest / 2) or 1)
+        if parts.denominator == 1 or abs(parts - off[0] / unit) > 1e-9:
+            unit = heaviest
             break
         unit /= parts.denominator
-    return unit / np.ceil(unit / step), not off.size
+    return unit / 2 / np.ceil(unit / 2 / step), not off.size
 
 
 def _two_lattices(
     model: RiskModel, u: Array, horizon: Array, step: float, aligned: bool
 ) -> tuple[Array, Array]:
-    lattices = [_Lattice(model, u.max(), horizon.max(), h) for h in (step, 2 * step)]
+    highest = max(u.max(), _FEWEST_CELLS * step)
+    lattices = [_Lattice(model, highest, horizon.max(), h) for h in (step, 2 * step)]
     value, error = np.empty((2, u.size))
     for time in np.unique(horizon):
         some = horizon == time
-        # Two lattices may agree by chance at one reserve, so others speak too.
-        probes = np.append(u[some], np.linspace(0, u[some].max(), 100))
+        # Two lattices may agree by chance at one reserve, so those from half of it up speak too.
+        probes = np.union1d(u[some], highest * np.linspace(0, 1, 200) ** 2)
         (fine, bend), (coarse, _) = (lattice.ruin(probes, time) for lattice in lattices)
         gap = np.abs(fine - coarse)
+        around = np.maximum.accumulate(gap[::-1])[::-1][probes.searchsorted(probes / 2)]
         # Splitting an atom rounds off its corners, and two lattices may do so alike.
-        doubt = 1.5 * gap + gap.max() / 4 + (not aligned) * bend * (1 + model.claim_rate * time) / 2
-        value[some], error[some] = fine[:-100], doubt[:-100] + _ROUNDING
+        doubt = 1.5 * gap + around / 4 + (not aligned) * bend * (1 + model.claim_rate * time) / 2
+        asked = probes.searchsorted(u[some])
+        value[some], error[some] = fine[asked], doubt[asked] + _ROUNDING
     return value, error
 
 
