@@ -11,7 +11,9 @@ def invert(transform, horizon, terms=60):
         k = np.arange(terms + 21)
         q = (7 + 1j * np.pi * k) / t
         series = (-1.0) ** k * (transform(q) / q).real * np.where(k, 1, 0.5)
-        return np.exp(7) / t * series.cumsum(axis=-1)[..., terms:] @ stats.binom(20, 0.5).pmf(k[:21])
+        return (
+            np.exp(7) / t * series.cumsum(axis=-1)[..., terms:] @ stats.binom(20, 0.5).pmf(k[:21])
+        )
 
     return aliased(horizon) - np.exp(-14) * aliased(3 * horizon)
 
@@ -157,14 +159,18 @@ def on_a_lattice(premium, rate, losses, u, horizon, step):
     length = fft.next_fast_len(2 * size, real=True)
     transform, survival = fft.rfft(in_a_step[:size], length), np.ones(size)
     for _ in range(steps):
-        survival = fft.irfft(fft.rfft(survival[1:], length) * transform, length)[: survival.size - 1]
+        survival = fft.irfft(fft.rfft(survival[1:], length) * transform, length)[
+            : survival.size - 1
+        ]
     return 1 - survival[cells]
 
 
 def few_losses(premium, rate, losses, u, horizon):
     """Equally likely losses. Follow each total of claims from one sum of losses to the next."""
     totals, newest = {0.0}, {0.0}
-    while newest := {round(x + y, 12) for x in newest for y in losses if x + y <= u + premium * horizon}:
+    while newest := {
+        round(x + y, 12) for x in newest for y in losses if x + y <= u + premium * horizon
+    }:
         totals |= newest
     totals = np.array(sorted(totals))
     paid = sum(np.abs(totals - totals[:, None] - y) < 1e-10 for y in losses) / len(losses)

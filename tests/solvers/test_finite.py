@@ -151,7 +151,9 @@ def test_a_front_in_its_own_frame_agrees_with_the_general_method(claims):
     assert_honest(psi, general.value, general.error)
 
 
-@pytest.mark.parametrize(("below", "above", "horizon"), [(1.5, 1.05, 10), (0.6, 2, 2), (2, 0.5, 30)])
+@pytest.mark.parametrize(
+    ("below", "above", "horizon"), [(1.5, 1.05, 10), (0.6, 2, 2), (2, 0.5, 30)]
+)
 def test_a_step_premium_against_laplace_inversion(below, above, horizon):
     u = [0, 2, 4.9, 5, 5.1, 12]
     psi = rl.ruin_probability(insurer(lambda x: np.where(x < 5, below, above)), u, horizon)
@@ -340,3 +342,17 @@ def test_a_tail_that_is_known_only_roughly_shows_in_the_error():
     with warnings.catch_warnings(action="ignore"):
         truth = rl.ruin_probability(insurer(1.2, exact), [0, 0.5], 0.5)
     assert_honest(psi, truth.value)
+
+
+def test_kinks_whose_sums_all_but_coincide():
+    def psi(gap):
+        claims = rl.mixture([stats.uniform(0, 1), stats.uniform(0, 2 + gap)], [0.5, 0.5])
+        return rl.ruin_probability(insurer(1, claims, diffusion=0.5), [0.1, 3], 2)
+
+    exact = psi(0)
+    assert_honest(psi(1e-11), exact.value, exact.error)
+
+
+def test_with_no_premium_the_first_claim_ruins_a_zero_reserve():
+    psi = rl.ruin_probability(insurer(0, stats.gamma(0.7), interest=0.1), 0, 0.5)
+    assert_honest(psi, -np.expm1(-0.5))

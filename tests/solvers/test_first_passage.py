@@ -11,7 +11,11 @@ from ruinlab.solvers.discounting import settling_time, smooth_periods
 # Each rate, with its integral and its jumps.
 RATES = {
     "inflating": (lambda t: 0.1 * np.exp(0.3 * t), lambda t: np.expm1(0.3 * t) / 3, []),
-    "seasonal": (lambda t: 0.2 + 0.2 * np.sin(6 * t), lambda t: t / 5 + np.sin(3 * t) ** 2 / 15, []),
+    "seasonal": (
+        lambda t: 0.2 + 0.2 * np.sin(6 * t),
+        lambda t: t / 5 + np.sin(3 * t) ** 2 / 15,
+        [],
+    ),
     "cut": (lambda t: 0.5 * (t < 1.3), lambda t: 0.5 * min(t, 1.3), [1.3]),
     "brief": (
         lambda t: 20.0 * (abs(t - 2) < 0.01),
@@ -84,7 +88,9 @@ def test_time_is_cut_short_only_once_discounting_has_left_nothing():
 
 def test_interest_that_jumps_very_often_goes_to_the_general_method():
     rates = np.random.default_rng(0).uniform(0, 0.5, 501)
-    model = rl.RiskModel(premium=0, diffusion=1, interest=lambda t: rates[(100 * t).clip(0, 500).astype(int)])
+    model = rl.RiskModel(
+        premium=0, diffusion=1, interest=lambda t: rates[(100 * t).clip(0, 500).astype(int)]
+    )
     discounts = np.exp(-np.cumsum(np.append(0, rates[:500])) / 50)
     clock = -np.diff(discounts) @ (0.5 / rates[:500])
     psi = rl.ruin_probability(model, 1.5, 5)

@@ -10,7 +10,9 @@ from ruinlab._polynomials import lobatto, narrowest_of_clusters
 _MOST_AT_ONCE = 512
 
 
-def function_breaks(function: Callable[[Array], Array], edges: Array, narrow: float = 1e-7) -> Array:
+def function_breaks(
+    function: Callable[[Array], Array], edges: Array, narrow: float = 1e-7
+) -> Array:
     """Find the jumps and corners of a function by bisecting the panels between `edges`.
 
     A feature that lies wholly between two of a panel's first seventeen samples is not seen.

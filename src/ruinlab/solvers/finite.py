@@ -34,7 +34,9 @@ class _Run:
     work: float
 
 
-def ruin_within(model: RiskModel, u: Array, horizon: Array, target: float, effort: float = 1) -> tuple[Array, Array]:
+def ruin_within(
+    model: RiskModel, u: Array, horizon: Array, target: float, effort: float = 1
+) -> tuple[Array, Array]:
     """Return the ruin probability and its error, which we try to bring below `target`.
 
     `effort` is the share of the usual work that may be spent on that.
@@ -54,7 +56,9 @@ def longest_horizon(model: RiskModel) -> float:
     return 1e12 / rate if rate else np.inf
 
 
-def _refine(model: RiskModel, u: Array, horizon: Array, target: float, patience: float) -> tuple[Array, Array]:
+def _refine(
+    model: RiskModel, u: Array, horizon: Array, target: float, patience: float
+) -> tuple[Array, Array]:
     times, when = np.unique(horizon, return_inverse=True)
     breaks = smooth_periods(model, times[-1], most=np.inf).breaks[1:-1]
     highest, scale = float(u.max()), natural_scale(model, times[-1])
@@ -177,17 +181,20 @@ class _Problem:
         """The fine run's error, by horizon and panel."""
         # The weight of W is put back as it was taken out, so a change in it is no error.
         difference = fine.coefficients + (fine.spared - rough.spared)[:, None, None] * fine.at_rest
-        law = self._model.law
+        model, retried = self._model, self.allowed.min() < target
         low, high = rough.coefficients.shape[-1], difference.shape[-1]
         difference[..., :low] -= rough.coefficients
         # Two resolutions cross by chance at single points, so whole panels and neighbours speak.
         gaps = np.abs(difference @ basis(np.append(0, gauss(high)[0]), high).T).max(axis=-1)
+        if not (model.diffusion or model.premium_at(0.0)):
+            # With nothing to smooth it, psi has the tail's own singularity at zero.
+            gaps[:, 0] *= 4
         gaps *= self.allowed.min() / self.allowed
         worst = gaps[:, self._near].max(axis=1, keepdims=True)
         local = np.maximum(maximum_filter1d(gaps, 3), worst / (10 if self.cornered else 100))
         # The sharper a feature, the less the fine run gains on it. One that neither run can follow
         # is smeared by both alike, and far along the mesh.
-        local *= 4 if law is not None and law.has_atoms else 1.5
+        local *= 4 if model.law is not None and model.law.has_atoms else 2.5 if retried else 1.5
         return np.maximum(local, 8 * worst * (worst > 10 * target))
 
     def _advance(

@@ -127,7 +127,10 @@ def _flow(model: RiskModel, mesh: Mesh, u: Array, horizon: Array, breaks: Array)
         miss += np.abs(path - before)[:, -1]
         # At a jump the iteration need not settle, so the least of steps is Euler's.
         forced = step[:, 0] <= 4 * least[i]
-        good, end = forced | (miss <= 1e-13 * path[:, -1]), np.where(forced, x[i] + gain[:, 0], path[:, -1])
+        good, end = (
+            forced | (miss <= 1e-13 * path[:, -1]),
+            np.where(forced, x[i] + gain[:, 0], path[:, -1]),
+        )
         x[i[good]], t[i[good]] = end[good], (t[i] + step[:, 0])[good]
         h[i] = np.where(good, np.maximum(h[i], 1.5 * step[:, 0]), step[:, 0] / 2)
     return np.minimum(x, mesh.edges[-1])

@@ -60,7 +60,12 @@ def first_mesh(model: RiskModel, highest: float, shortest: float, ceiling: float
         if kinks.size > 24:
             jumps = model.law._sf(kinks * (1 - 1e-12)) - model.law._sf(kinks)
             kinks = kinks[np.argsort(-jumps)[:24]]
-        corners = shifted_by_claims(corners, kinks, rounds=6, most=24)
+        shifted = shifted_by_claims(corners, kinks, rounds=6, most=24)
+        if model.diffusion or model.volatility:
+            # Noise makes a sliver between two corners so stiff that rounding swamps the rest.
+            apart = np.abs(shifted[:, None] - corners).min(axis=1) > 1e-4 * shifted
+            shifted = shifted[apart & (np.diff(shifted, prepend=0) > 1e-4 * shifted)]
+        corners = np.union1d(corners, shifted)
     corners = corners[corners < ceiling * (1 - 1e-6)]
     drift = abs(float(model.drift(0.0)))
     layer = scale
