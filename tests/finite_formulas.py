@@ -184,7 +184,7 @@ def few_losses(premium, rate, losses, u, horizon):
 
 
 def one_claim_at_most(model, accrued, u, horizon):
-    """A constant premium, where a second claim is certain ruin. `accrued` integrates the interest."""
+    """A constant premium, and no means to pay two claims. `accrued` integrates the interest."""
 
     def reserve(t):
         annuity = integrate.quad(lambda s: np.exp(-accrued(s)), 0, t)[0]

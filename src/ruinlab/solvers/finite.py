@@ -140,9 +140,11 @@ class _Problem:
         self.cornered = mesh.corners.size > 1 or (model.law is not None and model.law.has_atoms)
         self.sharp = self.cornered and not (model.diffusion or model.volatility)
         left, right = mesh.edges[:-1], mesh.edges[1:]
-        # A Galerkin method's error in one panel barely reaches the others,
-        asked = np.isin(np.arange(left.size), mesh.locate(u)[0])
-        # unless a corner carries it down against the drift, before claims or noise wear it away.
+        panel, position = mesh.locate(u)
+        self._asked_at_edge = np.bincount(panel[position < 0.01], minlength=left.size) > 0
+        # A Galerkin method's error in one panel barely reaches the others, unless a corner carries
+        # it down against the drift before claims or noise wear it away.
+        asked = np.bincount(panel, minlength=left.size) > 0
         asked = maximum_filter1d(asked, 3) if self.cornered else asked
         soon = model.claim_rate * horizon < -np.log(tolerance)
         if self.cornered and soon.any():
@@ -185,7 +187,8 @@ class _Problem:
         low, high = rough.coefficients.shape[-1], difference.shape[-1]
         difference[..., :low] -= rough.coefficients
         # Two resolutions cross by chance at single points, so whole panels and neighbours speak.
-        gaps = np.abs(difference @ basis(np.append(0, gauss(high)[0]), high).T).max(axis=-1)
+        gaps = np.abs(difference @ basis(gauss(high)[0], high).T).max(axis=-1)
+        gaps = np.maximum(gaps, np.abs(difference @ end_values(high)[0]) * self._asked_at_edge)
         if not (model.diffusion or model.premium_at(0.0)):
             # With nothing to smooth it, psi has the tail's own singularity at zero.
             gaps[:, 0] *= 4
@@ -222,7 +225,8 @@ class _Problem:
 
             rows = zip(steppers, y, strict=True)
             change = np.array([stepper.step(row, step, interest, tol) for stepper, row in rows])
-            # Errors made early are smoothed away, and a step's end is far better than its inside.
+            # Errors made early are smoothed away, except at corners, and a step's end is far
+            # better than its inside.
             earliness = min(times[done] / end, 1e50)
             lasting = self.cornered * np.exp(-self._wear * np.clip(times[done] - end, 0, 1e100))
             weight = 2 if times[done] < end else np.maximum(earliness**-2 / 30, 4 * lasting)

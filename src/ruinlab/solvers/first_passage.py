@@ -114,7 +114,7 @@ class _Weight:
                 panel = np.array([end, z, far])
                 terms = self._collocate(panel)
                 joint = self.coefficients[0] @ right if self.panels.size else 0.0
-                miss = max(np.abs(terms[-2:]).max(), abs(terms @ left - joint) / 100)
+                miss = float(max(np.abs(terms[-2:]).max(), abs(terms @ left - joint) / 100))
                 if miss > self.tolerance and far - z > max(narrowest, 1e-12 * z):
                     width = (far - z) / 2
                     continue
@@ -136,7 +136,7 @@ class _Weight:
         known = kernel.sum(axis=(1, 2)) + (kernel[:, own:] * later).sum(axis=(1, 2))
         shapes = basis(trace.position[:, :own], self.nodes)
         matrix = basis(x, self.nodes) + np.einsum("rcn,rcnk->rk", kernel[:, :own], shapes)
-        return np.linalg.solve(matrix, -known)
+        return np.linalg.solve(matrix, -known).astype(float)
 
     def at(self, panel: Index, position: Array) -> Array:
         terms = (self.coefficients[panel] * end_values(self.nodes)[1]).T[..., None]
@@ -240,7 +240,7 @@ def _ruin(weight: _Weight, u: Array, horizon: Array) -> tuple[Array, Array]:
 
 
 def _range_of_q(u: Array, premium: float, ends: Array, cell: Index) -> tuple[Array, Array, Array]:
-    """Bound |q| in each cell from below and above, and the change in q: its two parts are monotone."""
+    """Bound |q| in each cell on both sides, and the change in q: its two parts are monotone."""
     _, annuity, variance = ends
     per_reserve = np.maximum(variance, 1e-300) ** -0.5
     income = np.sort(premium * annuity * per_reserve)

@@ -69,8 +69,8 @@ def _ruin(
     shares = np.linalg.solve(special.eval_laguerre(np.arange(order)[:, None], lags), moments)
     doubts = np.bincount(row, doubt * normal * (1 + np.abs(z) / _STEEP), t.size)
     doubts += 4 * EPS * np.abs(premium) * t * _normal(start) / spread + 1e-12
-    below, density, doubts = (v[brief.size :].reshape(u.size, -1) for v in (below, density, doubts))
-    return below[:, 0] + density[:, 1:] @ shares, doubts.max(axis=1)
+    by_pair = np.array([below, density, doubts])[:, brief.size :].reshape(3, u.size, -1)
+    return by_pair[0, :, 0] + by_pair[1, :, 1:] @ shares, by_pair[2].max(axis=1)
 
 
 def _rule(law: ClaimLaw, low: Array, high: Array, count: int) -> tuple[np.ndarray, Array, Array]:

@@ -20,7 +20,7 @@ _OVERHEAD = 2e4  # what one call costs, in matrix entries
 
 
 @cache
-def _tableau(stages: int) -> tuple[Array, Array, np.ndarray, np.ndarray, np.ndarray]:
+def _tableau(stages: int) -> tuple[Array, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Nodes, the map from stage increments to coefficients, and the diagonalised derivative."""
     nodes = (legendre.legroots(np.r_[np.zeros(stages - 1), -1, 1]) + 1) / 2
     nodes[-1] = 1
