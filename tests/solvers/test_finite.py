@@ -119,7 +119,7 @@ def test_reserves_on_and_beside_the_travelling_corners_of_uniform_claims(premium
 @pytest.mark.parametrize("claims", [[2], stats.uniform(2, 0.5)])
 @pytest.mark.parametrize(
     ("interest", "accrued"),
-    [(0.2, lambda t: 0.2 * t), (lambda t: 0.1 + 0.1 * t, lambda t: 0.1 * t + 0.05 * t**2)],
+    [(0.2, lambda t: 0.2 * t), (lambda t: 0.1 + 0.01 * t, lambda t: 0.1 * t + 0.005 * t**2)],
 )
 def test_corners_that_travel_with_interest(claims, interest, accrued):
     # No reserve here can pay for two claims.
@@ -309,6 +309,14 @@ def test_corners_that_cannot_be_followed_warn_and_say_by_how_much():
         psi = rl.ruin_probability(insurer(1.25, [1]), u, 4, method="general")
     assert_honest(psi, formulas.on_a_lattice(1.25, 1, [1], u, 4, 0.25))
     assert psi.error.max() < 2e-3
+
+
+def test_a_jump_in_the_interest_sends_out_corners_that_warn():
+    model, u = insurer(1, [2], interest=lambda t: 0.4 * (t > 0.5)), np.linspace(0, 2.2, 23)
+    with pytest.warns(rl.AccuracyWarning):
+        psi = rl.ruin_probability(model, u, 1)
+    truth = [formulas.one_claim_at_most(model, lambda t: 0.4 * max(t - 0.5, 0), x, 1) for x in u]
+    assert_honest(psi, truth, 1e-8)
 
 
 def test_a_horizon_too_long_to_step_through_says_what_is_left_open():

@@ -30,7 +30,9 @@ def settling_time(model: RiskModel, horizon: float) -> float:
     steepness = abs(float(model.premium_at(0.0))) / model.diffusion
     log_to_come = np.log(horizon) + np.log(horizon**-0.5 + steepness)
     accrued, log_spread = 0.0, -np.inf
-    for start in np.ldexp(horizon, 2 * np.arange(-30 - int(max(np.log2(horizon), 0) / 2), 0)):
+    for start in np.ldexp(
+        float(horizon), 2 * np.arange(-30 - int(max(np.log2(horizon), 0) / 2), 0)
+    ):
         t = np.linspace(start, 4 * start, 65)
         rate = model.interest_at(t)
         total = accrued + np.cumsum(np.minimum(rate[:-1], rate[1:]) * np.diff(t))

@@ -136,9 +136,9 @@ class _Weight:
         known = kernel.sum(axis=(1, 2)) + (kernel[:, own:] * later).sum(axis=(1, 2))
         shapes = basis(trace.position[:, :own], self.nodes)
         matrix = basis(x, self.nodes) + np.einsum("rcn,rcnk->rk", kernel[:, :own], shapes)
-        return np.linalg.solve(matrix, -known).astype(float)
+        return np.linalg.solve(matrix, -known)
 
-    def at(self, panel: Index, position: Array) -> Array:
+    def at(self, panel: Index, position: Array) -> np.ndarray:
         terms = (self.coefficients[panel] * end_values(self.nodes)[1]).T[..., None]
         return np.polynomial.legendre.legval(2 * position - 1, terms, tensor=False)
 
