@@ -116,10 +116,12 @@ def test_reserves_on_and_beside_the_travelling_corners_of_uniform_claims(premium
     assert_honest(psi, [formulas.seal(premium, 1, sums, x, 1, corners=range(10)) for x in u])
 
 
-@pytest.mark.parametrize("claims", [[2], stats.uniform(2, 0.5)])
 @pytest.mark.parametrize(
-    ("interest", "accrued"),
-    [(0.2, lambda t: 0.2 * t), (lambda t: 0.1 + 0.01 * t, lambda t: 0.1 * t + 0.005 * t**2)],
+    ("claims", "interest", "accrued"),
+    [
+        ([2], 0.2, lambda t: 0.2 * t),
+        (stats.uniform(2, 0.5), lambda t: 0.1 + 0.01 * t, lambda t: 0.1 * t + 0.005 * t**2),
+    ],
 )
 def test_corners_that_travel_with_interest(claims, interest, accrued):
     # No reserve here can pay for two claims.

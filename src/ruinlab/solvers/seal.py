@@ -103,7 +103,7 @@ class _Lattice:
         tail = -np.diff(capped._stop_loss(np.append(cells, cells.size) * step)) / step
         length = fft.next_fast_len(2 * cells.size, real=True)
         one = fft.rfft(-np.diff(tail, prepend=1), length)
-        self._claims: np.ndarray = (
+        self._claims = (
             model.claim_rate / self._speed * cells[: cells.size - self._reserves]
         )
         self._sums = [np.where(cells, 0.0, 1.0)]
@@ -144,5 +144,5 @@ class _Lattice:
         return (1 - total.cumsum() + fft.irfft(returns, length)[:size])[income:]
 
 
-def _poisson(n: int, mean: Array) -> Array:
+def _poisson(n: int, mean: np.ndarray) -> Array:
     return np.exp(special.xlogy(n, mean) - mean - special.gammaln(n + 1))
