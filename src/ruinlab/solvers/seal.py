@@ -103,9 +103,7 @@ class _Lattice:
         tail = -np.diff(capped._stop_loss(np.append(cells, cells.size) * step)) / step
         length = fft.next_fast_len(2 * cells.size, real=True)
         one = fft.rfft(-np.diff(tail, prepend=1), length)
-        self._claims = (
-            model.claim_rate / self._speed * cells[: cells.size - self._reserves]
-        )
+        self._claims = model.claim_rate / self._speed * cells[: cells.size - self._reserves]
         self._sums = [np.where(cells, 0.0, 1.0)]
         for _ in range(int(_most_claims(self._claims[-1]))):
             self._sums.append(
