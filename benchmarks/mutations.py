@@ -24,8 +24,11 @@ EXPRESSIONS = {
     "tests/solvers/test_finite.py": {
         "solvers/generator.py": "model.claim_rate * slopes",
         "solvers/radau.py": "pole / h",
-        "solvers/first_passage.py": "flux * excess",
+        "solvers/seal.py": "_poisson(n, claims) * afterwards",
+        "solvers/front.py": "tail * normal * z",
+        "solvers/first_claim.py": "unclaimed * value[1]",
     },
+    "tests/solvers/test_first_passage.py": {"solvers/first_passage.py": "flux * excess"},
     "tests/test_capital.py": {"capital.py": "u[rows, left]"},
     "tests/bounds/test_lundberg.py": {"bounds/_exponent.py": "model.diffusion**2 * s / 2"},
     "tests/simulation": {

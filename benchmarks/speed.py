@@ -10,6 +10,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from timeit import timeit
 
 import numpy as np
 import scipy
@@ -23,7 +24,7 @@ from ruinlab.companion import table
 from ruinlab.companion._text import as_text
 
 HORIZONS = np.arange(1.0, 51.0)
-PATHS, YEARS = 200_000, 100
+PATHS, YEARS, TURNS = 200_000, 100, 21
 
 
 def milliseconds(seconds: float) -> str:
@@ -78,7 +79,9 @@ def simulation() -> None:
         "ruinlab, one core": partial(simulate, PATHS),
         "ruinlab, two cores": partial(simulate, PATHS, workers=2),
     }
-    rates = {name: PATHS * YEARS / timed(work).seconds for name, work in runs.items()}
+    # They take turns, so that a slow spell of the machine falls on all alike.
+    seconds = [[timeit(work, number=1) for work in runs.values()] for _ in range(TURNS)]
+    rates = dict(zip(runs, PATHS * YEARS / np.median(seconds, axis=0), strict=True))
     rows = [[name, rate / 1e6, rate / rates["bare NumPy loop"]] for name, rate in rates.items()]
     table(["Simulation", "Million claims a second", "÷ the loop's"], rows, [None, ".1f", ".2f"])
 

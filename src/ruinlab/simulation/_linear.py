@@ -49,11 +49,11 @@ def _advance(
         move = process.move(premium, rate, h, rng)
         if process.diffusion:
             np.maximum(worst, loss + discount * move.dip, out=worst)
-        claim *= move.discount
-        claim -= move.gain
         if discounted:
-            claim *= discount
+            claim = (claim * move.discount - move.gain) * discount
             discount *= move.discount
+        else:
+            claim -= move.gain
         loss += claim
         np.maximum(worst, loss, out=worst)
         if discounted and discount.max() > 1e100:
