@@ -79,9 +79,9 @@ def simulation() -> None:
         "ruinlab, one core": partial(simulate, PATHS),
         "ruinlab, two cores": partial(simulate, PATHS, workers=2),
     }
-    # They take turns, so that a slow spell of the machine falls on all alike.
+    # They take turns, and the best counts: a shared machine does not always have two cores free.
     seconds = [[timeit(work, number=1) for work in runs.values()] for _ in range(TURNS)]
-    rates = dict(zip(runs, PATHS * YEARS / np.median(seconds, axis=0), strict=True))
+    rates = dict(zip(runs, PATHS * YEARS / np.min(seconds, axis=0), strict=True))
     rows = [[name, rate / 1e6, rate / rates["bare NumPy loop"]] for name, rate in rates.items()]
     table(["Simulation", "Million claims a second", "÷ the loop's"], rows, [None, ".1f", ".2f"])
 

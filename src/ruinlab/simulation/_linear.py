@@ -5,6 +5,7 @@ So a path ruins just those reserves that are below its worst loss.
 """
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 
@@ -40,6 +41,8 @@ def _advance(
     loss, worst, discount = state
     left = np.full(loss.size, duration)
     finished = [state[:, :0]]
+    # Each pass over the paths is a chance for threads to wait on each other, so look seldom.
+    looks = cycle([False] * min(int(process.claim_rate * duration / 16), 7) + [True])
     while left.size:
         wait = claims.waits.take(left.size)
         limit = np.minimum(left, longest) if process.noisy else left
@@ -63,6 +66,8 @@ def _advance(
             discount[lost] /= 1e50
 
         # Paths that are done take steps of length zero until it pays to drop them.
+        if not next(looks):
+            continue
         solvent = worst <= enough
         going = solvent & (left > 0)
         if np.count_nonzero(going) < 0.8 * left.size:
