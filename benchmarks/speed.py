@@ -22,6 +22,7 @@ from benchmarks.cases import CLAIMS, INVESTED, PREMIUM, RESERVES, insurer, large
 from benchmarks.peers import Timing, timed
 from ruinlab.companion import table
 from ruinlab.companion._text import as_text
+from ruinlab.simulation._batches import Workers
 
 HORIZONS = np.arange(1.0, 51.0)
 PATHS, YEARS, TURNS = 200_000, 100, 21
@@ -59,31 +60,34 @@ def invested(yardstick: Timing | None) -> None:
     table(header, rows, [None, None, ".3g", ".0e"])
 
 
-def bare_loop() -> None:
+def bare_loop(paths: int) -> None:
     """Draw, sum and take the minimum: the least that a simulation of ruin can do."""
     rng = np.random.default_rng(1)
     shape = (1000, YEARS)  # small enough to stay in the cache
-    for _ in range(PATHS // shape[0]):
+    for _ in range(paths // shape[0]):
         gains = PREMIUM * rng.standard_exponential(shape) - rng.standard_exponential(shape)
         gains.cumsum(axis=1).min(axis=1)
 
 
-def simulate(paths: int, workers: int = 1) -> rl.Estimate:
+def simulate(paths: int, workers: Workers = 1) -> rl.Estimate:
     model = rl.RiskModel(premium=PREMIUM, claim_rate=1, claims=stats.expon())
     return rl.simulate_ruin(model, RESERVES, YEARS, paths=paths, rng=1, workers=workers)
 
 
 def simulation() -> None:
-    runs = {
-        "bare NumPy loop": bare_loop,
-        "ruinlab, one core": partial(simulate, PATHS),
-        "ruinlab, two cores": partial(simulate, PATHS, workers=2),
-    }
-    # They take turns, and the best counts: a shared machine does not always have two cores free.
-    seconds = [[timeit(work, number=1) for work in runs.values()] for _ in range(TURNS)]
+    with ProcessPoolExecutor(2, get_context("forkserver")) as pool:
+        runs = {
+            "bare loop": partial(bare_loop, PATHS),
+            "bare loop, two processes": lambda: list(pool.map(bare_loop, [PATHS // 2] * 2)),
+            "ruinlab": partial(simulate, PATHS),
+            "ruinlab, two threads": partial(simulate, PATHS, workers=2),
+            "ruinlab, two processes": partial(simulate, PATHS, workers=pool.map),
+        }
+        # They take turns, and the best counts: a shared machine does not always have two cores.
+        seconds = [[timeit(work, number=1) for work in runs.values()] for _ in range(TURNS)]
     rates = dict(zip(runs, PATHS * YEARS / np.min(seconds, axis=0), strict=True))
-    rows = [[name, rate / 1e6, rate / rates["bare NumPy loop"]] for name, rate in rates.items()]
-    table(["Simulation", "Million claims a second", "÷ the loop's"], rows, [None, ".1f", ".2f"])
+    rows = [[name, rate / 1e6, rate / rates[name.split(",")[0]]] for name, rate in rates.items()]
+    table(["Simulation", "Million claims a second", "÷ one core's"], rows, [None, ".0f", ".2f"])
 
 
 def grown(what: str, count: int) -> tuple[float, float]:
