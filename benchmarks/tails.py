@@ -16,6 +16,7 @@ _CORNERS = {
     "triang": lambda c: [c],
 }
 _BY_QUADRATURE = {"geninvgauss"}  # its sf has only eleven digits
+_BY_SF_ALONE = {"ncf"}  # far out, its pdf loses digits and its sf does not
 GRADED = 3.0 ** np.arange(-30, 1)
 _gauss = cache(leggauss)
 
@@ -68,6 +69,8 @@ class SciPyTail:
             self._rest = mass[last - 1] / self._power
 
     def __call__(self, x):
+        if self._law.dist.name in _BY_SF_ALONE:
+            return self._call("sf", x)
         inside = x.clip(self.low, self._top)
         if self.high < np.inf and self._has_sf:
             return self._call("sf", inside) * (x < self.high)
