@@ -44,6 +44,14 @@ def test_a_power_tail_whose_density_loses_its_digits(degrees):
     assert rl.claim_law(stats.ncf(3, degrees, 2)).sf(x) / expected == pytest.approx(1, abs=1e-12)
 
 
+def test_a_density_that_rounding_makes_a_staircase_is_not_chased():
+    law = rl.claim_law(stats.rdist(0.9153, loc=1.7629e-5, scale=1.7629e-5))
+    x = np.geomspace(1e-9, 0.99, 50)
+    expected = stats.beta.sf(x, 0.9153 / 2, 0.9153 / 2)
+    assert law.sf(2 * 1.7629e-5 * x) == pytest.approx(expected, abs=1e-7)
+    assert law.knots.size < 2000
+
+
 def test_the_tail_outside_the_support():
     law = rl.claim_law(stats.uniform(1, 2))
     assert law.sf([-np.inf, 0, 1, 3, 4, np.inf]).tolist() == [1, 1, 1, 0, 0, 0]

@@ -206,7 +206,11 @@ class TailTable:
             lower_misfit, upper_misfit = _misfit(lower), _misfit(upper)
             # A corner spoils one half, and a smooth density neither; only noise spoils both.
             worse = np.minimum(lower_misfit, upper_misfit)
-            noisy[split] = (worse > misfit[split] / 8) & (worse < 1e-6 * density[split].min(axis=1))
+            slight = worse < 1e-6 * density[split].min(axis=1)
+            # Beside its lower end, rounding may make a coarse staircase of a shifted law's density.
+            near, far = left[split] - self._low, right[split] - self._low
+            stairs = far < np.minimum(2 * near, 1e-6 * (self.median - self._low))
+            noisy[split] = (worse > misfit[split] / 8) & (slight | stairs)
             old = np.repeat(np.arange(split.size), split + 1)
             new = np.flatnonzero(old[1:] == old[:-1])
             edges = np.append(left[old], edges[-1])
