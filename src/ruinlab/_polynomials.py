@@ -76,6 +76,12 @@ def integrated_basis(x: Array, count: int) -> Array:
 
 
 @cache
+def running_integral(count: int) -> Array:
+    """Values at the Gauss nodes, times this, are integrals from 0 to 0, to each node, and to 1."""
+    return to_coefficients(count) @ integrated_basis(np.r_[0, gauss(count)[0], 1], count).T
+
+
+@cache
 def lobatto(count: int) -> tuple[Array, Array]:
     """Chebyshev points on [0, 1], ends included, and the map from values to coefficients."""
     points = chebyshev.chebpts2(count)

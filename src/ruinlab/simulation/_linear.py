@@ -65,9 +65,9 @@ def _advance(
             loss[lost] /= 1e50
             discount[lost] /= 1e50
 
-        # Paths that are done take steps of length zero until it pays to drop them.
         if not next(looks):
             continue
+        # Paths that are done take steps of length zero until it pays to drop them.
         solvent = worst <= enough
         going = solvent & (left > 0)
         if np.count_nonzero(going) < 0.8 * left.size:

@@ -131,6 +131,11 @@ def _with_rounding(value: Array, exponent: Array) -> tuple[Array, Array]:
     return value, value * EPS * (16 + 8 * np.minimum(exponent, 750))
 
 
+def normal_density(z: Array) -> Array:
+    """It has underflowed by 39, and stopping there keeps the square from overflowing."""
+    return np.exp(-(np.clip(z, -39, 39) ** 2) / 2) / np.sqrt(2 * np.pi)
+
+
 FOR_EVER: dict[str, Callable[[RiskModel, Array], Result]] = {
     "closed form for mixed Erlang claims": erlang_mixture,
     "Segerdahl's closed form": segerdahl,

@@ -19,7 +19,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ruinlab._arguments import Array
-from ruinlab._polynomials import basis, gauss, gauss_misfit, integrated_basis, to_coefficients
+from ruinlab._polynomials import (
+    basis,
+    gauss,
+    gauss_misfit,
+    running_integral,
+)
 from ruinlab.model import RiskModel
 from ruinlab.solvers.breaks import distinct
 from ruinlab.solvers.generator import System, drift
@@ -101,7 +106,7 @@ def _rate(model: RiskModel) -> float:
 def _flow(model: RiskModel, mesh: Mesh, u: Array, horizon: Array, breaks: Array) -> Array:
     """Where the drift carries each reserve, by Picard's iteration on steps of its own."""
     nodes = np.r_[0, gauss(_NODES)[0], 1]
-    integrate = to_coefficients(_NODES) @ integrated_basis(nodes, _NODES).T
+    integrate = running_integral(_NODES)
     corners = np.append(mesh.corners if callable(model.premium) else [], np.inf)
     breaks = np.append(breaks, np.inf)
     x, t, h, least = u.copy(), np.zeros(u.size), horizon.copy(), 1e-13 * horizon

@@ -20,7 +20,6 @@ the horizon. With constant interest it depends on T - r alone, and one weight se
 The error is the difference from a second, coarser solution, with residuals and rounding added.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +27,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ruinlab._arguments import Array
-from ruinlab._polynomials import EPS, basis, end_values, gauss, integrated_basis, to_coefficients
+from ruinlab._polynomials import EPS, basis, end_values, gauss, running_integral
 from ruinlab.model import RiskModel
+from ruinlab.solvers.closed_forms import normal_density
 from ruinlab.solvers.discounting import Periods, settling_time, smooth_periods
 
 Index = NDArray[np.intp]
@@ -130,7 +130,7 @@ class _Weight:
         cells = _cells_from(panels, end, (near + (far - near) * x) ** 2, self.layer)
         trace = self.trace(panels, cells, np.zeros((3, self.nodes)))
         kernel, q = _flux(0.0, self.premium, trace.clock[..., 1:-1])
-        kernel *= _normal(q) * trace.dt
+        kernel *= normal_density(q) * trace.dt
         own = np.count_nonzero(cells.panel[0] == 0)
         later = self.at(cells.panel[0, own:] - 1, trace.position[:, own:])
         known = kernel.sum(axis=(1, 2)) + (kernel[:, own:] * later).sum(axis=(1, 2))
@@ -152,7 +152,7 @@ class _Weight:
         speed = 4 * y * z * width
 
         def accumulate(rate: Array, first: Array) -> Array:
-            within = (rate * speed) @ _integration(self.nodes)
+            within = (rate * speed) @ running_integral(self.nodes)
             before = np.cumsum(np.c_[first, within[:, :-1, -1]], axis=1)
             return within + before[..., None]
 
@@ -223,7 +223,7 @@ def _ruin(weight: _Weight, u: Array, horizon: Array) -> tuple[Array, Array]:
         excess = weight.at(cells.panel[distinct], position[distinct])[back]
         inner = clock[:, j, 1:-1]
         flux, q = _flux(u[i, None], c, inner)
-        density = _normal(q) * dt[j]
+        density = normal_density(q) * dt[j]
         terms = density * (q * np.exp(-2 * inner[0]) / (2 * inner[2]) + flux * excess)
         value += np.bincount(i, terms.sum(axis=1), u.size)
         doubt = np.abs(terms) * 32 * EPS * (4 + q**2) + np.abs(flux) * density * weight.residual
@@ -262,13 +262,3 @@ def _flux(u: Array | float, premium: float, clock: Array) -> tuple[Array, Array]
     discount, annuity, variance = np.exp(-clock[0]), clock[1], np.maximum(clock[2], 1e-300)
     deviation, level = np.sqrt(variance), u + premium * annuity
     return discount * (discount * level / variance - premium) / deviation, level / deviation
-
-
-def _normal(q: Array) -> Array:
-    return np.exp(-(np.minimum(np.abs(q), _FAR) ** 2) / 2) / np.sqrt(2 * np.pi)
-
-
-@cache
-def _integration(nodes: int) -> Array:
-    """Values at the Gauss nodes, times this, are integrals from 0 to 0, to each node, and to 1."""
-    return to_coefficients(nodes) @ integrated_basis(np.r_[0, gauss(nodes)[0], 1], nodes).T

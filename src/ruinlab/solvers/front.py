@@ -18,6 +18,7 @@ from ruinlab._polynomials import EPS, gauss, ranges
 from ruinlab.claims import ClaimLaw
 from ruinlab.model import RiskModel
 from ruinlab.solvers.breaks import shifted_by_claims
+from ruinlab.solvers.closed_forms import normal_density
 from ruinlab.solvers.finite import ruin_within
 
 _STEEP = 15.0  # the distance that the front has come, in its own widths
@@ -59,16 +60,16 @@ def _ruin(
     still = model.replace(premium=0, diffusion=0)
     tail, doubt = ruin_within(still, np.maximum(x, least), t[row], target, effort=0.3)
     doubt += (x < least) * np.abs(np.expm1(-model.claim_rate * law.sf(0) * t[row]) + tail)
-    normal = _normal(z) * dx / spread[row]
+    normal = normal_density(z) * dx / spread[row]
     below = special.ndtr(start) + np.bincount(row, tail * normal, t.size)
-    density = (_normal(start) - np.bincount(row, tail * normal * z, t.size)) / spread
+    density = (normal_density(start) - np.bincount(row, tail * normal * z, t.size)) / spread
     gain = np.bincount(row, (1 - tail) * special.ndtr(-z) * dx, t.size)[: brief.size]
 
     # These shares integrate m exactly against every polynomial through the lags.
     moments = (2 * gain * weights / root) @ special.eval_laguerre(np.arange(order), brief[:, None])
     shares = np.linalg.solve(special.eval_laguerre(np.arange(order)[:, None], lags), moments)
     doubts = np.bincount(row, doubt * normal * (1 + np.abs(z) / _STEEP), t.size)
-    doubts += 4 * EPS * np.abs(premium) * t * _normal(start) / spread + 1e-12
+    doubts += 4 * EPS * np.abs(premium) * t * normal_density(start) / spread + 1e-12
     by_pair = np.array([below, density, doubts])[:, brief.size :].reshape(3, u.size, -1)
     return by_pair[0, :, 0] + by_pair[1, :, 1:] @ shares, by_pair[2].max(axis=1)
 
@@ -88,7 +89,3 @@ def _rule(law: ClaimLaw, low: Array, high: Array, count: int) -> tuple[np.ndarra
     width = np.minimum(cuts[above], right[owner])[:, None] - start
     nodes, weights = gauss(count)
     return (owner // 3).repeat(count), (start + width * nodes).ravel(), (width * weights).ravel()
-
-
-def _normal(z: Array) -> Array:
-    return np.exp(-(np.clip(z, -39, 39) ** 2) / 2) / np.sqrt(2 * np.pi)
